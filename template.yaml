@@ -46,6 +46,11 @@ Parameters:
     Type: Number
     Default: 30
     AllowedValues: [1, 3, 5, 7, 14, 30, 60, 90, 120, 150, 180, 365, 400, 545, 731, 1096, 1827, 3653]
+  AuditTableClass:
+    Type: String
+    Description: The default pays less for storage and more for requests. STANDARD is cheaper if entries are kept under four months.
+    Default: STANDARD_INFREQUENT_ACCESS
+    AllowedValues: [STANDARD_INFREQUENT_ACCESS, STANDARD]
   RotationDays:
     Type: Number
     Description: How often the key rings get a new key.
@@ -347,6 +352,7 @@ Resources:
     UpdateReplacePolicy: Retain
     Properties:
       BillingMode: PAY_PER_REQUEST
+      TableClass: !Ref AuditTableClass
       AttributeDefinitions:
         - {AttributeName: pk, AttributeType: S}
         - {AttributeName: sk, AttributeType: S}
@@ -549,7 +555,7 @@ Resources:
               Resource: !GetAtt MainTable.Arn
               Condition:
                 ForAllValues:StringLike:
-                  dynamodb:LeadingKeys: ["PENDING#*", "LINK#*", "CEREMONY#*", "PASSKEY#*", "CLAIM#*"]
+                  dynamodb:LeadingKeys: ["PENDING#*", "LINK#*", "CEREMONY#*", "PASSKEY#*", "CLAIM#*", "UPSTREAM#*"]
             - Effect: Allow
               Action: [dynamodb:ConditionCheckItem]
               Resource: !GetAtt MainTable.Arn

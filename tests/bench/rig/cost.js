@@ -6,9 +6,12 @@ const USERS = [1000, 100_000, 10_000_000];
 const GB = 2 ** 30;
 /** Dollars, in us-east-1, on demand, with no free tier and no volume discount. */
 const PRICES = {
-  read: [0.125, "a million DynamoDB read units"],
-  write: [0.625, "a million DynamoDB write units"],
-  storage: [0.45, "a GB-month in DynamoDB (0.25, and 0.20 for point-in-time recovery)"],
+  read: [0.125, "a million read units of the main table"],
+  write: [0.625, "a million write units of the main table"],
+  storage: [0.45, "a GB-month in the main table (0.25, and 0.20 for point-in-time recovery)"],
+  auditRead: [0.155, "a million read units of the audit table (Standard-IA)"],
+  auditWrite: [0.78, "a million write units of the audit table"],
+  auditStorage: [0.3, "a GB-month in the audit table (0.10, and 0.20 for point-in-time recovery)"],
   invocation: [0.2, "a million Lambda invocations"],
   compute: [16.6667, "a million Lambda GB-seconds (x86)"],
   gateway: [1, "a million HTTP API requests"],
@@ -40,8 +43,10 @@ const FACT_READS = 3;
 
 const lambda = ({ mb, ms }) =>
   (price("invocation") + (price("compute") * mb * ms) / 1024 / 1000) / 1e6 + (price("logs") * LOG_BYTES) / GB;
-const units = ({ reads, writes }) => (reads * price("read") + writes * price("write")) / 1e6;
-const LEASE = units({ reads: 0, writes: 1 });
+const units = ({ reads = 0, writes = 0, auditWrites = 0 }) =>
+  (reads * price("read") + (writes - auditWrites) * price("write") + auditWrites * price("auditWrite")) / 1e6;
+const auditReads = (count) => (count * price("auditRead")) / 1e6;
+const LEASE = units({ writes: 1 });
 
 /** The parts of one user's month, without the authorizer. */
 function monthOfUser(counts) {
@@ -49,13 +54,13 @@ function monthOfUser(counts) {
   for (const { name, times, ...billed } of WORKLOAD) {
     const { request, worker } = counts[name];
     const auditBytes = request.auditBytes + worker.auditBytes;
-    const extraReads = FACT_READS + auditBytes / AUDIT_COPIES / 4096;
+    const sealing = auditReads(auditBytes / AUDIT_COPIES / 4096);
     parts["DynamoDB requests"] +=
-      times * (units(request) + units(worker) + LEASE + units({ reads: extraReads, writes: 0 }));
+      times * (units(request) + units(worker) + LEASE + units({ reads: FACT_READS }) + sealing);
     parts.Lambda += times * (lambda(billed) + (request.entries > 0 ? lambda(WORKER) : 0));
     parts["API Gateway"] += (times * price("gateway")) / 1e6;
     parts.storage +=
-      ((times * auditBytes * RETAINED_MONTHS) / GB) * (price("storage") + price("archive") / AUDIT_COPIES);
+      ((times * auditBytes * RETAINED_MONTHS) / GB) * (price("auditStorage") + price("archive") / AUDIT_COPIES);
   }
   const resident = counts["create a user"].request.mainBytes + WORKLOAD[0].times * counts["sign in"].request.mainBytes;
   parts.storage += (resident / GB) * price("storage");
@@ -63,8 +68,7 @@ function monthOfUser(counts) {
 }
 
 /** Three secrets, six alarms, and a tick of the worker each minute that reads its agenda and the last checkpoint. */
-const FIXED =
-  3 * price("secret") + 6 * price("alarm") + 30 * 24 * 60 * (lambda(WORKER) + units({ reads: 4, writes: 0 }));
+const FIXED = 3 * price("secret") + 6 * price("alarm") + 30 * 24 * 60 * (lambda(WORKER) + auditReads(4));
 
 const dollars = (amount) =>
   amount.toLocaleString("en-US", { style: "currency", currency: "USD", maximumFractionDigits: amount < 100 ? 2 : 0 });

@@ -16,7 +16,9 @@ const STREAMS = 2;
 const toEngine = (json) => json.replace(/"aegis(-audit)?"/g, '"meter$1"');
 const fromEngine = (json) => json.replace(/"meter(-audit)?"/g, '"aegis$1"');
 
-const blank = () => ({ trips: 0, reads: 0, writes: 0, leases: 0, entries: 0, auditBytes: 0, mainBytes: 0 });
+/** `auditWrites` is the audit table's share of `writes`. */
+const FIELDS = ["trips", "reads", "writes", "auditWrites", "leases", "entries", "auditBytes", "mainBytes"];
+const blank = () => Object.fromEntries(FIELDS.map((field) => [field, 0]));
 
 /** The units of each read, but for shared facts and the schedule's own queries. */
 function readsOf(operation, input, output) {
@@ -100,10 +102,16 @@ export class Meter {
     for (const units of reads) tally.reads += units;
     for (const { TableName, before, after } of changes) {
       const indexes = this.#indexes.get(TableName);
-      tally.writes += writeUnits({ before, after, indexes, transactional: operation === "TransactWriteItems" });
+      const units = writeUnits({ before, after, indexes, transactional: operation === "TransactWriteItems" });
+      tally.writes += units;
       const growth = storedBytes(after, indexes) - storedBytes(before, indexes);
-      if (TableName === "aegis") tally.mainBytes += growth;
-      else Object.assign(tally, { entries: tally.entries + 1, auditBytes: tally.auditBytes + growth });
+      if (TableName === "aegis") {
+        tally.mainBytes += growth;
+      } else {
+        tally.entries++;
+        tally.auditWrites += units;
+        tally.auditBytes += growth;
+      }
     }
   }
 
