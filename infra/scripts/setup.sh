@@ -43,7 +43,7 @@ node_packages() {
 for purpose in "$@"; do
   case $purpose in
     build)
-      command -v cargo > /dev/null || fail "install Rust 1.94 or later: https://rustup.rs"
+      command -v cargo > /dev/null || fail "install Rust 1.94.1 or later: https://rustup.rs"
       if ! { pkg-config --exists xmlsec1 libxml-2.0 openssl && command -v clang; } > /dev/null 2>&1; then
         system_packages build-essential clang libclang-dev libltdl-dev libssl-dev libxml2-dev libxmlsec1-dev libxmlsec1-openssl pkg-config
       fi
