@@ -15,7 +15,7 @@ fn list(root: &Path, folder: &Path, table: &mut String) -> Outcome {
             list(root, &path, table)?;
         } else if path
             .extension()
-            .is_some_and(|extension| ["html", "css", "js", "svg"].iter().any(|served| extension == *served))
+            .is_some_and(|extension| ["css", "js", "svg"].iter().any(|served| extension == *served))
         {
             writeln!(table, "({:?}, include_str!({path:?})),", path.strip_prefix(root)?)?;
         }

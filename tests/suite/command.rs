@@ -120,6 +120,21 @@ async fn doctor_passes_a_sound_deployment_and_names_what_is_wrong_with_another()
     );
 }
 
+#[tokio::test]
+async fn an_export_follows_its_files_extension_and_minds_no_reader_that_leaves() {
+    let w = World::start().await;
+    let file = w.data.path().join("users.json");
+    assert!(w.operate(&["users", "export", "-o", file.to_str().unwrap()]).await.ok);
+    assert_eq!(serde_json::from_slice::<Value>(&std::fs::read(file).unwrap()).unwrap()["email"], ROOT_EMAIL);
+
+    let (reader, writer) = std::io::pipe().unwrap();
+    drop(reader);
+    let mut export = aegis();
+    export.args(["audit", "export", "--url", &w.dev.url]).env("AEGIS_API_KEY", &w.root).stdout(writer);
+    let ran = tokio::task::spawn_blocking(move || run(&mut export)).await.unwrap();
+    assert!(ran.ok, "{}", ran.err);
+}
+
 #[test]
 fn oversized_input_is_refused_within_a_small_functions_memory() {
     let data = tempfile::tempdir().unwrap();

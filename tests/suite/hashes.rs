@@ -32,6 +32,7 @@ async fn an_imported_hash_verifies_and_is_upgraded_at_the_first_sign_in() {
         ("correct horse".into(), bcrypt("2a", "jydOTSfIH/d5oUHpsygqV5X9xJLQc6e")),
         ("correct horse".into(), bcrypt("2b", "jydOTSfIH/d5oUHpsygqV5X9xJLQc6e")),
         ("correct horse".into(), bcrypt("2y", "jydOTSfIH/d5oUHpsygqV5X9xJLQc6e")),
+        ("correct horse".into(), bcrypt("2x", "jydOTSfIH/d5oUHpsygqV5X9xJLQc6e")),
         ("correct horse".into(), keycloak("correct horse")),
     ];
     for (index, (password, hash)) in cases.iter().enumerate() {

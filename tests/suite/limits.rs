@@ -176,3 +176,30 @@ async fn the_right_password_for_the_wrong_tenant_locks_nobody_out() {
     }
     w.sign_in(&pat.email).await;
 }
+
+#[tokio::test]
+async fn the_right_password_of_a_refused_account_uses_up_the_address_limit_as_a_wrong_one_does() {
+    let w = World::with(&[LIMITED]).await;
+    let pat = w.user().await;
+    w.patch(&format!("/users/{}", pat.id), json!({"status": "disabled"})).by(&w.root).await.is(200);
+    w.start_of_next(60);
+    for status in [401, 401, 401, 401, 401, 429] {
+        w.login(&pat.email, PASSWORD).await.is(status);
+    }
+}
+
+#[tokio::test]
+async fn the_spellings_of_a_name_share_one_count_whether_or_not_it_is_anybodys() {
+    let w = World::with(&[("LOCKOUT_THRESHOLD", "2")]).await;
+    let mut once_locked = Vec::new();
+    for email in [ROOT_EMAIL, "nobody@example.com"] {
+        for spelling in [format!("A <{email}>"), format!("mailto:{email}")] {
+            w.login(&spelling, "wrong").await.is(401);
+        }
+        w.wait(6);
+        w.proxy.reset(None);
+        w.login(email, "wrong").await.is(401);
+        once_locked.push(w.proxy.operations());
+    }
+    assert_eq!(once_locked[0], once_locked[1]);
+}

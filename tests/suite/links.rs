@@ -130,6 +130,17 @@ async fn mail_to_one_address_is_limited() {
 }
 
 #[tokio::test]
+async fn registering_a_taken_address_does_not_use_up_its_reset_mails() {
+    let w = World::with(&[LIMITED, ("REGISTRATION_ENABLED", "true")]).await;
+    w.start_of_next(3600);
+    for _ in 0..7 {
+        w.post("/auth/register", json!({"email": ROOT_EMAIL, "password": PASSWORD})).await.is(202);
+    }
+    assert_eq!(w.mail(ROOT_EMAIL).await.len(), 5);
+    reset(&w, &w.link("password-reset", ROOT_EMAIL).await).await.is(204);
+}
+
+#[tokio::test]
 async fn a_link_whose_mail_cannot_be_sent_is_withdrawn_and_tried_again() {
     let w = World::start().await;
     let inbox = w.data.path().join("mail");

@@ -40,6 +40,19 @@ async fn an_invitation_waits_until_the_squatter_is_shut_out() {
 }
 
 #[tokio::test]
+async fn a_temporary_password_from_a_tenants_admin_does_not_prove_the_account() {
+    let w = World::start().await;
+    let (manager, jar) = (w.member("default", "tenant_manager").await, Jar::default());
+    w.post("/users", json!({"email": VICTIM, "password": PASSWORD})).by(&manager).await.is(201);
+    w.login(VICTIM, PASSWORD).jar(&jar).await.is(200);
+    let accept = invitation(&w, VICTIM).await.jar(&jar);
+    accept.clone().await.is(409);
+    let change = json!({"current_password": PASSWORD, "new_password": "The-Owners-Own-Password-1"});
+    w.post("/auth/change-password", change).jar(&jar).await.is(200);
+    accept.await.is(200);
+}
+
+#[tokio::test]
 async fn a_squatters_passkey_keeps_the_account_unverified_and_unlinked() {
     let w = World::start().await;
     Passkey::register(&w, &squat(&w).await).await;

@@ -19,6 +19,16 @@ async fn a_changed_role_applies_on_the_next_request_whatever_the_token_says() {
 }
 
 #[tokio::test]
+async fn revoking_a_role_never_removes_a_member_whom_the_caller_cannot_demote() {
+    let w = World::start().await;
+    let role = json!({"name": "lead", "level": 40, "permissions": ["tenant.users.manage"]});
+    w.post("/tenants/default/roles", role).by(&w.root).await.is(201);
+    let (lead, pat) = (w.member("default", "lead").await, w.member("default", "tenant_manager").await);
+    w.post("/rbac/revoke", json!({"user_id": pat.id, "role": "tenant_manager"})).by(&lead).await.says(403, "own.read");
+    assert_eq!(w.get("~/demo/x").by(&pat).await["role"], "tenant_manager");
+}
+
+#[tokio::test]
 async fn the_tenant_header_chooses_among_the_callers_tenants() {
     let w = World::start().await;
     let (a, b) = (w.tenant().await, w.tenant().await);

@@ -23,6 +23,10 @@ async fn a_token_that_is_not_exactly_ours_is_refused() {
     let ring: Value =
         serde_json::from_slice(&std::fs::read(w.data.path().join("secrets/signing.json")).unwrap()).unwrap();
     let our_key = EncodingKey::from_rsa_pem(ring["keys"][0]["material"].as_str().unwrap().as_bytes()).unwrap();
+    assert_eq!(w.demo(jsonwebtoken::encode(&header(Algorithm::RS256), &claims, &our_key).unwrap()).await, 200);
+    let unsigned = [json!(header(Algorithm::RS512)), claims.clone()].map(|part| base64url(part.to_string())).join(".");
+    let signature = jsonwebtoken::crypto::sign(unsigned.as_bytes(), &our_key, Algorithm::RS256).unwrap();
+    let mislabelled = format!("{unsigned}.{signature}");
     let forged = [
         format!(
             "{}.{}.",
@@ -38,6 +42,7 @@ async fn a_token_that_is_not_exactly_ours_is_refused() {
         )
         .unwrap(),
         jsonwebtoken::encode(&header(Algorithm::PS256), &claims, &our_key).unwrap(),
+        mislabelled,
         jsonwebtoken::encode(
             &Header { kid: Some("unknown".into()), ..Header::new(Algorithm::RS256) },
             &claims,

@@ -93,3 +93,32 @@ async fn upstream_tokens_are_kept_sealed_and_renewed_and_a_state_lasts_ten_minut
     assert_eq!([first.0, second.0, late.0], [200, 200, 401]);
     assert!(first.1.len() == 1 && first.1 != second.1 && second.1 == late.1);
 }
+
+#[tokio::test]
+async fn upstream_tokens_go_when_a_reset_unlinks_their_identity() {
+    let w = World::start().await;
+    let url = stand_in(|path| match path {
+        "/api/v3/user/emails" => json!([{"email": "kim@example.com", "primary": true, "verified": true}]).to_string(),
+        _ => json!({"access_token": "theirs", "id": 1, "login": "kim"}).to_string(),
+    });
+    let fields = json!({"preset": "github", "issuer": url.await, "client_id": "ours", "client_secret": "our-secret"});
+    w.post("/sso/providers", fields).by(&w.root).await.is(201);
+    let jar = Jar::default();
+    let state = w.get("~/admin/login/oidc").jar(&jar).await.is(302).redirected("state");
+    w.get(&format!("/sso/oauth/github/callback?code=x&state={state}")).jar(&jar).await.is(200);
+    let id = w.get("/auth/me").jar(&jar).await.is(200).text("id");
+    w.patch(&format!("/users/{id}"), json!({"password": PASSWORD, "email_verified": false})).by(&w.root).await.is(200);
+    assert_eq!(w.proxy.items("UPSTREAM#").await.len(), 1);
+
+    let reset = json!({"token": w.link("password-reset", "kim@example.com").await, "new_password": PASSWORD});
+    w.post("/auth/password-reset/confirm", reset).await.is(204);
+    assert_eq!(w.proxy.items("UPSTREAM#").await.len(), 0);
+}
+
+#[tokio::test]
+async fn a_clients_bad_key_address_is_refused_by_its_field() {
+    let w = World::start().await;
+    let fields = json!({"name": "c", "grant_types": ["client_credentials"], "jwks_uri": "keys"});
+    let refused = w.post("/oauth/clients", fields).by(&w.root).await.is(400);
+    assert!(refused["fields"]["jwks_uri"].as_str().unwrap().starts_with("is not a URL"));
+}

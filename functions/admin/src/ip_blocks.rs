@@ -56,7 +56,7 @@ async fn edit(
     change: impl Fn(&mut Vec<IpBlock>) -> Result<IpBlock>,
 ) -> Result<IpBlock> {
     cx.retry(|| async {
-        let stored = cx.store.get(&Key::<IpBlocks>::of("all")).await?;
+        let stored = cx.store.get(&Key::ip_blocks()).await?;
         let mut blocks: Vec<_> =
             stored.iter().flat_map(|all| &all.blocks).filter(|block| block.in_force(cx.now())).cloned().collect();
         let block = change(&mut blocks)?;
@@ -100,7 +100,7 @@ async fn create(cx: Cx, who: Principal, Json(given): Json<NewIpBlock>) -> Result
 }
 
 async fn list(cx: Cx, _: Principal, Listing(paging): Listing) -> Result<Page<IpBlockView>> {
-    let stored = cx.store.get(&Key::<IpBlocks>::of("all")).await?;
+    let stored = cx.store.get(&Key::ip_blocks()).await?;
     let blocks = stored.iter().flat_map(|all| &all.blocks).filter(|block| block.in_force(cx.now())).cloned();
     Ok(Page::slice(blocks, |block| format!("{}#{}", block.created_at, block.id), &paging).map(view))
 }

@@ -78,7 +78,7 @@ async fn grant(cx: Cx, who: Principal, given: RoleGrant) -> Result<Reply<UserVie
     user.await.map(Reply)
 }
 
-/// Without a role above `user`, the member is a plain `user`. Without any other, they leave the tenant.
+/// A role above `user` falls back to `user`. Revoking any other ends the membership.
 async fn revoke(cx: Cx, who: Principal, Json(given): Json<RoleGrant>) -> Result<Reply<UserView>> {
     let user = cx.retry(|| async {
         let mut edit = UserEdit::load(&cx, &given.user_id).await?;
@@ -95,7 +95,8 @@ async fn revoke(cx: Cx, who: Principal, Json(given): Json<RoleGrant>) -> Result<
         );
         if role.is_platform() {
             user.platform_role = None;
-        } else if role.level > Role::member().level && who.role.check_hands_out(Role::member()).is_ok() {
+        } else if role.level > Role::member().level {
+            who.role.check_hands_out(Role::member())?;
             user.assign(&tenant.id, Role::member())?;
         } else {
             user.leave(&tenant.id);

@@ -6,7 +6,7 @@ use aegis_shared::model::notification::Notification;
 use aegis_shared::model::permission::Right;
 use aegis_shared::model::principal::Principal;
 use aegis_shared::model::time::Time;
-use aegis_shared::store::{Key, Page, Span};
+use aegis_shared::store::{Key, Page, Span, lists};
 use aegis_shared::{Error, Result};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -55,7 +55,7 @@ async fn list(
 ) -> Result<Page<NotificationView>> {
     let span = Span::all().descending();
     let page = match who.realm(RIGHT, filter.tenant_id)? {
-        Some(tenant) => cx.store.listed::<Notification>(&format!("NOTIFICATIONS#{tenant}"), &span, &paging).await?,
+        Some(tenant) => cx.store.listed::<Notification>(&lists::notifications(Some(&tenant)), &span, &paging).await?,
         None => cx.store.children("all", &span, &paging).await?,
     };
     Ok(page

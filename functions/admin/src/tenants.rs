@@ -10,7 +10,7 @@ use aegis_shared::model::principal::Principal;
 use aegis_shared::model::tenant::{Tenant, TenantStatus};
 use aegis_shared::model::time::Time;
 use aegis_shared::service::context::Context;
-use aegis_shared::store::{Key, Page, Span, Stored};
+use aegis_shared::store::{Key, Page, Span, Stored, lists};
 use aegis_shared::{Error, Result, ensure};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -82,7 +82,7 @@ async fn create(cx: Cx, who: Principal, Json(given): Json<NewTenant>) -> Result<
 }
 
 async fn list(cx: Cx, _: Principal, Listing(paging): Listing) -> Result<Page<TenantView>> {
-    Ok(cx.store.listed::<Tenant>("TENANTS#all", &Span::all(), &paging).await?.map(|tenant| view(tenant.into_value())))
+    Ok(cx.store.listed::<Tenant>(lists::TENANTS, &Span::all(), &paging).await?.map(|tenant| view(tenant.into_value())))
 }
 
 async fn read(cx: Cx, who: Principal, (): ()) -> Result<Reply<TenantView>> {

@@ -2,6 +2,7 @@
 
 mod append;
 mod query;
+mod seal;
 mod verify;
 
 use aegis_shared::http::Api;
@@ -10,6 +11,7 @@ pub fn api() -> Api {
     let mut api = Api::default();
     query::routes(&mut api);
     append::routes(&mut api);
+    seal::routes(&mut api);
     verify::routes(&mut api);
     api
 }

@@ -9,8 +9,8 @@ use aegis_shared::model::audit::{Checkpoint, Entry, Period, time_of};
 use aegis_shared::model::permission::Right;
 use aegis_shared::model::principal::Principal;
 use aegis_shared::model::secret::Digest;
-use aegis_shared::model::time::{MINUTE, Time};
-use aegis_shared::store::{Page, Paging, Span};
+use aegis_shared::model::time::Time;
+use aegis_shared::store::{Paging, Span, cursor};
 use aegis_shared::{Error, Result};
 use serde::Serialize;
 use tokio::time::Instant;
@@ -20,29 +20,12 @@ const BUDGET: Duration = Duration::from_secs(12);
 const ENOUGH_PROBLEMS: usize = 1000;
 
 pub fn routes(api: &mut Api) {
-    api.guarded("GET /api/v1/audit-logs/seal", "How far the log is sealed", Access::Admin(Right::AUDIT_READ), status);
     api.guarded(
         "GET /api/v1/audit-logs/verify",
         "Verify the sealed log, `limit` checkpoints a call",
         Access::Platform(Right::AUDIT_READ),
         verify,
     );
-}
-
-#[derive(Serialize, ToSchema)]
-struct SealStatus {
-    checkpoints: u64,
-    sealed_through: Option<Time>,
-    period_seconds: i64,
-    /// The worker has missed a period.
-    overdue: bool,
-}
-
-async fn status(cx: Cx, _: Principal, (): ()) -> Result<Reply<SealStatus>> {
-    let (last, period_seconds) = (cx.store.last_checkpoint().await?, cx.settings.seal_period);
-    let sealed_through = last.as_ref().and_then(|last| time_of(&last.through));
-    let overdue = sealed_through.unwrap_or(cx.installed_at().await?).plus(2 * period_seconds + 5 * MINUTE) < cx.now();
-    Ok(Reply(SealStatus { checkpoints: last.map_or(0, |last| last.sequence), sealed_through, period_seconds, overdue }))
 }
 
 #[derive(Default, Serialize, ToSchema)]
@@ -187,7 +170,7 @@ async fn verify(cx: Cx, who: Principal, Listing(paging): Listing<500, 500>) -> R
             || Instant::now() > deadline
             || walk.report.problems.len() >= ENOUGH_PROBLEMS
         {
-            walk.report.next_cursor = Page::<()> { items: Vec::new(), next: Some(sequence.to_string()) }.cursor();
+            walk.report.next_cursor = Some(cursor(&sequence.to_string()));
             break;
         }
     }

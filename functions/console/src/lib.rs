@@ -7,6 +7,7 @@ use aegis_shared::{Error, Result};
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 
+const PAGE: &str = include_str!("../web/page.html");
 const FILES: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/files.rs"));
 
 pub fn api() -> Api {
@@ -15,12 +16,12 @@ pub fn api() -> Api {
     api.fixed("GET /admin", "Go to the admin console", |_| Ok(Answer::Redirect("/admin/".to_owned())));
     api.fixed("GET /account", "Go to the account page", |_| Ok(Answer::Redirect("/account/".to_owned())));
     for line in ["GET /admin/", "GET /admin/{*view}"] {
-        api.fixed(line, "The admin console", |cx| file(cx, "admin.html"));
+        api.fixed(line, "The admin console", |cx| page(cx, "Admin console", "admin.js"));
     }
     for line in ["GET /account/", "GET /account/{*view}"] {
-        api.fixed(line, "The account page", |cx| file(cx, "account.html"));
+        api.fixed(line, "The account page", |cx| page(cx, "Your account", "account.js"));
     }
-    api.fixed("GET /console/{*file}", "The console's scripts and styles", |cx| file(cx, cx.param("file")));
+    api.fixed("GET /console/{*file}", "The console's scripts and styles", |cx| file(cx.param("file")));
     api
 }
 
@@ -29,17 +30,15 @@ struct File {
     text: String,
 }
 
-fn file(cx: &Cx, wanted: &str) -> Result<File> {
+fn file(wanted: &str) -> Result<File> {
     let (name, text) = FILES.iter().find(|(name, _)| *name == wanted).ok_or_else(|| Error::not_found("file"))?;
-    let brand = || {
-        askama::filters::escape(&cx.settings.brand_name, askama::filters::Html)
-            .map(|name| name.to_string())
-            .unwrap_or_default()
-    };
-    Ok(File {
-        name,
-        text: if name.ends_with(".html") { text.replace("{{brand}}", &brand()) } else { (*text).to_owned() },
-    })
+    Ok(File { name, text: (*text).to_owned() })
+}
+
+fn page(cx: &Cx, title: &str, script: &str) -> Result<File> {
+    let brand = askama::filters::escape(&cx.settings.brand_name, askama::filters::Html).map_err(Error::unavailable)?;
+    let text = PAGE.replace("{{title}}", title).replace("{{script}}", script).replace("{{brand}}", &brand.to_string());
+    Ok(File { name: "page.html", text })
 }
 
 impl Output for File {

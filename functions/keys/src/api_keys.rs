@@ -4,7 +4,7 @@ use aegis_shared::http::{Access, Api, Created, Cx, Json, Listing, NoContent, Que
 use aegis_shared::model::id::{KeyId, TenantId, UserId};
 use aegis_shared::model::key::{ApiKey, Owner, Scope};
 use aegis_shared::model::name::Label;
-use aegis_shared::model::permission::{Permission, Right};
+use aegis_shared::model::permission::Right;
 use aegis_shared::model::principal::Principal;
 use aegis_shared::model::time::Time;
 use aegis_shared::model::user::User;
@@ -13,7 +13,7 @@ use aegis_shared::{Error, Result, ensure};
 use serde::Deserialize;
 use utoipa::ToSchema;
 
-use crate::ceiling;
+use crate::ceiling::{self, Ceiling};
 use crate::issue::{self, KeyView, Order};
 
 const MAX_KEYS: usize = 250;
@@ -47,10 +47,10 @@ async fn create(cx: Cx, who: Principal, Json(given): Json<NewApiKey>) -> Result<
     if let Some(own) = who.key_scope().filter(|own| scope > *own) {
         return Err(own.refusal());
     }
-    let (tenant_id, role) = ceiling::for_caller(&cx, &who, given.tenant_id.as_ref(), given.role.as_deref()).await?;
-    let views_only = ceiling::present_role(&cx, &who, &tenant_id).await?.permissions.iter().all(Permission::is_read);
+    let Ceiling { tenant_id, role, caller_only_views } =
+        ceiling::for_caller(&cx, &who, given.tenant_id.as_ref(), given.role.as_deref()).await?;
     ensure!(
-        scope == Scope::Read || !views_only,
+        scope == Scope::Read || !caller_only_views,
         Error::forbidden("A view-only role can create only keys with the scope 'read'")
     );
     make_room(&cx, user).await?;

@@ -13,7 +13,7 @@ fn refused(restriction: Restriction) -> Error {
 }
 
 /// What the caller's credential can do in `tenant`.
-pub async fn present_role(cx: &Context, who: &Principal, tenant: &TenantId) -> Result<Role> {
+async fn present_role(cx: &Context, who: &Principal, tenant: &TenantId) -> Result<Role> {
     if who.tenant_id.as_ref() == Some(tenant) || who.role.is_platform() {
         return Ok(who.role.clone());
     }
@@ -30,18 +30,25 @@ pub fn check_may_create(who: &Principal) -> Result<()> {
     Ok(())
 }
 
+pub struct Ceiling {
+    pub tenant_id: TenantId,
+    pub role: Role,
+    /// Of the caller's own role there, which may be above `role`.
+    pub caller_only_views: bool,
+}
+
 /// The tenant and role for a new credential of the caller's own: those named, or else the caller's present ones.
 pub async fn for_caller(
     cx: &Context,
     who: &Principal,
     tenant: Option<&TenantId>,
     role: Option<&str>,
-) -> Result<(TenantId, Role)> {
+) -> Result<Ceiling> {
     check_may_create(who)?;
     let confined = tenant.is_some() && role.is_none();
     let id = tenant.or(who.tenant_id.as_ref()).ok_or_else(|| refused(Restriction::NoTenant))?;
     let present = present_role(cx, who, id).await?;
-    let tenant = cx.existing_tenant(id).await?;
+    let (tenant, caller_only_views) = (cx.existing_tenant(id).await?, present.only_views());
     let role = match (role, who.key().and_then(|key| key.owner.as_ref())) {
         (Some(name), _) => {
             let role = tenant.role_named(name)?;
@@ -56,8 +63,8 @@ pub async fn for_caller(
         (None, None) => present,
     };
     // A platform role would reach beyond the tenant that was named.
-    let role = if confined && role.is_platform() { tenant.role_named("tenant_owner")?.clone() } else { role };
-    Ok((id.clone(), role))
+    let role = if confined && role.is_platform() { Role::tenant_owner().clone() } else { role };
+    Ok(Ceiling { tenant_id: id.clone(), role, caller_only_views })
 }
 
 /// For changing or revoking a credential that `owner` holds in `tenant`. One that is out of reach is `missing`.

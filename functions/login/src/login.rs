@@ -2,13 +2,15 @@
 
 use aegis_shared::http::{Api, Cx, JsonOrForm};
 use aegis_shared::model::id::{TenantId, UserId};
+use aegis_shared::model::lockout::Attempts;
 use aegis_shared::model::name::{excerpt, fold};
 use aegis_shared::model::secret::{Secret, derived_id};
 use aegis_shared::model::session::SignInMethod;
+use aegis_shared::model::user::User;
 use aegis_shared::service::context::Context;
 use aegis_shared::service::sign_in::{Account, Carrier, SignIn, Step};
 use aegis_shared::service::user_edit::UserEdit;
-use aegis_shared::store::Claim;
+use aegis_shared::store::{Claim, Stored};
 use aegis_shared::{Error, Result, ensure};
 use serde::Deserialize;
 use utoipa::ToSchema;
@@ -38,36 +40,55 @@ async fn login(cx: Cx, JsonOrForm(given): JsonOrForm<Credentials>) -> Result<Sig
     answer::step(&cx, with_password(&cx, &name, &given.password, &sign_in).await?)
 }
 
+/// Whose account a typed name means, and its state.
+struct Subject {
+    attempted: String,
+    id: UserId,
+    user: Option<Stored<User>>,
+    attempts: Option<Stored<Attempts>>,
+}
+
+async fn look_up(cx: &Context, name: &str) -> Result<Subject> {
+    let claim = Claim::typed(name);
+    let known = match &claim {
+        Some(claim) => cx.store.claimant(claim).await?,
+        None => None,
+    };
+    // What is not a name may well be a password typed into the wrong box, and must not reach the audit log.
+    let attempted = claim.as_ref().map_or("(not a name)".to_owned(), |_| fold(&excerpt(name, 254)));
+    // Every spelling of a name shares one count, whether or not the name is anybody's.
+    let id = known.unwrap_or_else(|| derived_id(&claim.as_ref().map(Claim::name).unwrap_or_default()));
+    let (user, attempts) = Account::read(cx, &id).await?;
+    Ok(Subject { attempted, id, user, attempts })
+}
+
 pub async fn with_password(cx: &Context, name: &str, password: &Secret, sign_in: &SignIn) -> Result<Step> {
-    cx.limit_guesses(async {
-        let claim = Claim::typed(name);
-        let known = match &claim {
-            Some(claim) => cx.store.claimant(claim).await?,
-            None => None,
-        };
-        // What is not a name may well be a password typed into the wrong box, and must not reach the audit log.
-        let attempted = claim.as_ref().map_or("(not a name)".to_owned(), |_| fold(&excerpt(name, 254)));
-        let user_id: UserId = known.unwrap_or_else(|| derived_id(&attempted));
-        let (user, seen) = Account::read(cx, &user_id).await?;
+    // The lookup reveals nothing by itself, so it need not wait for the slot. The hash does.
+    let (slot, subject) = tokio::join!(cx.address_slot(), look_up(cx, name));
+    let slot = &slot?;
+    let checked = async {
+        let Subject { attempted, id, user, attempts } = subject?;
         let guess = Guess {
             cx,
-            user_id: &user_id,
+            user_id: &id,
             user: user.as_deref(),
             attempted: &attempted,
             method: "password",
             password: Some(password),
         };
-        guess
-            .run(seen, |reserved| async {
-                let stored = user.as_ref().and_then(|user| user.password.as_ref());
-                let correct = cx.verify_password(stored, password).await?;
-                let user = user.clone().ok_or_else(|| Error::unauthorized("unknown_user"))?;
-                ensure!(correct, Error::unauthorized("invalid_password"));
-                finish(cx, Account { edit: UserEdit::of(cx, user), attempts: Some(reserved) }, password, sign_in).await
-            })
-            .await
-    })
-    .await
+        let check = |reserved| async {
+            let stored = user.as_ref().and_then(|user| user.password.as_ref());
+            let correct = cx.verify_password(stored, password).await?;
+            let user = user.clone().ok_or_else(|| Error::unauthorized("unknown_user"))?;
+            ensure!(correct, Error::unauthorized("invalid_password"));
+            let account = Account { edit: UserEdit::of(cx, user), attempts: Some(reserved) };
+            // A refused account keeps the slot as a wrong guess does, or the limit would tell its password.
+            cx.check_may_sign_in(&account, sign_in).await?;
+            tokio::join!(slot.give_back(), finish(cx, account, password, sign_in)).1
+        };
+        guess.run(attempts, check).await
+    };
+    slot.settle(checked.await).await
 }
 
 /// Starts the session, unless the password has changed since it was checked, and upgrades an outdated hash with it.

@@ -54,7 +54,7 @@ async fn access(cx: &Cx, client: &Client, token: &Token) -> Result<LiveToken> {
         .filter(|_| who.restriction.is_none() && (client.tenant_id.is_none() || client.tenant_id == who.tenant_id));
     let claims = claims.ok_or_else(inactive)?.clone();
     Ok(LiveToken {
-        token_type: if claims.cnf.is_some() { "DPoP" } else { "Bearer" },
+        token_type: claims.token_type(),
         tenant_id: who.tenant_id.clone(),
         permissions: who.permissions().cloned().collect(),
         iss: claims.iss,

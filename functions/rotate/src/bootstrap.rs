@@ -3,7 +3,6 @@
 use aegis_shared::edge::vault::Kept;
 use aegis_shared::model::id::TenantId;
 use aegis_shared::model::name::Label;
-use aegis_shared::model::ring::PublicKeys;
 use aegis_shared::model::tenant::Tenant;
 use aegis_shared::service::context::Context;
 use aegis_shared::store::Key;
@@ -20,7 +19,7 @@ pub async fn bootstrap(cx: &Context) -> Result<Option<FirstAdmin>> {
     cx.vault()?.read_or_create(Kept::SealingRing, || keys::new_ring(cx, Kept::SealingRing)).await?;
     let signing = cx.vault()?.read_or_create(Kept::SigningRing, || keys::new_ring(cx, Kept::SigningRing)).await?;
     // Keys that a rotation has published ahead are left alone.
-    let published = cx.store.get(&Key::<PublicKeys>::of("all")).await?;
+    let published = cx.store.get(&Key::public_keys()).await?;
     if published.is_none_or(|published| signing.signer(&published, cx.now()).is_none()) {
         keys::publish(cx, &signing, keys::Occasion::Bootstrap).await?;
     }

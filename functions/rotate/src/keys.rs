@@ -48,7 +48,7 @@ pub async fn publish(cx: &Context, ring: &Ring, occasion: Occasion) -> Result<()
     let wait = if occasion == Occasion::Rotation { PUBLISH_AHEAD_SECONDS } else { 0 };
     let event_type = if occasion == Occasion::Emergency { "keys.replaced" } else { "keys.published" };
     cx.retry(|| async {
-        let stored = cx.store.get(&Key::<PublicKeys>::of("all")).await?;
+        let stored = cx.store.get(&Key::public_keys()).await?;
         let half = |key: &RingKey| match stored.as_ref().and_then(|published| published.find(&key.id)) {
             Some(published) => Ok(published.clone()),
             None => public_half(key, cx.now().plus(wait)),

@@ -139,13 +139,14 @@ impl Rotation<'_> {
         let stage = |label: &str| self.client.update_secret_version_stage().secret_id(self.secret).version_stage(label);
         if current != self.version {
             self.pending().await?;
+            // No transaction spans the two. In this order a retry may repeat the entry, but cannot lose it.
+            self.cx.audit(self.cx.entry("keys.rotated").with("ring", self.ring.variable())).await?;
             stage(CURRENT)
                 .move_to_version_id(self.version)
                 .remove_from_version_id(current)
                 .send()
                 .await
                 .map_err(fault)?;
-            self.cx.audit(self.cx.entry("keys.rotated").with("ring", self.ring.variable())).await?;
         }
         // Secrets Manager may already have removed the label along with the move.
         if still_pending && let Err(error) = stage(PENDING).remove_from_version_id(self.version).send().await {

@@ -1,19 +1,16 @@
 //! A user's own linked identities.
 
 use aegis_shared::http::{Access, Api, Cx, NoContent};
-use aegis_shared::model::id::{ProviderId, realm};
+use aegis_shared::model::id::ProviderId;
 use aegis_shared::model::name::Email;
 use aegis_shared::model::principal::Principal;
 use aegis_shared::model::session::SignInMethod;
-use aegis_shared::model::sso::SignInOptions;
 use aegis_shared::model::time::Time;
 use aegis_shared::service::user_edit::UserEdit;
-use aegis_shared::store::{Key, Page};
+use aegis_shared::store::Page;
 use aegis_shared::{Error, Result, ensure};
 use serde::Serialize;
 use utoipa::ToSchema;
-
-use crate::upstream::UpstreamTokens;
 
 pub fn routes(api: &mut Api) {
     api.guarded(
@@ -46,10 +43,7 @@ struct IdentityView {
 
 async fn connections(cx: Cx, who: Principal, (): ()) -> Result<Page<Linkable>> {
     let own = who.tenant_id.as_ref().filter(|_| !who.role.is_platform());
-    let realms: Vec<_> =
-        own.map(Some).into_iter().chain([None]).map(|tenant| Key::<SignInOptions>::of(realm(tenant))).collect();
-    let options = cx.store.get_all(&realms).await?.into_iter().flat_map(|realm| realm.into_value().options);
-    Ok(Page::whole(options).map(|option| Linkable {
+    Ok(Page::whole(cx.store.sign_in_options(own).await?).map(|option| Linkable {
         id: option.id,
         name: option.name,
         method: option.method,
@@ -84,7 +78,7 @@ async fn unlink(cx: Cx, who: Principal, (): ()) -> Result<NoContent> {
             Error::conflict("This is your only way to sign in")
         );
         let entry = cx.entry_by(&who, "sso.identity_unlinked").on("sso_connection", &identity.provider_id);
-        edit.tx.discard(&Key::<UpstreamTokens>::within(&user.id, &identity.id)).audit(entry);
+        edit.tx.audit(entry);
         edit.notify(&format!("Sign-in with {} was unlinked", identity.provider_name));
         edit.commit().await.map(|_| NoContent)
     })

@@ -3,4 +3,5 @@
 
 pub mod dev;
 pub mod functions;
+mod json;
 pub mod operator;

@@ -73,6 +73,14 @@ impl Guard {
         self.check_url(what, &url)?;
         Ok(url)
     }
+
+    /// As `check_new`, for a URL in `field` of a request.
+    pub async fn check_field(&self, field: &str, what: &str, text: &str) -> Result<Url> {
+        self.check_new(what, text).await.map_err(|error| {
+            let problem = error.detail.trim_start_matches(what).trim_start().to_owned();
+            error.with_field(field, problem)
+        })
+    }
 }
 
 /// The client connects to the very addresses that were checked, so a name cannot change its answer in between.

@@ -60,7 +60,7 @@ impl Download {
                 break;
             }
         }
-        Ok(Self { name, format, body, cursor: Page::<()> { items: Vec::new(), next }.cursor(), rows })
+        Ok(Self { name, format, body, cursor: next.as_deref().map(crate::store::cursor), rows })
     }
 }
 

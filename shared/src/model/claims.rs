@@ -41,6 +41,11 @@ pub struct Confirmation {
 }
 
 impl AccessClaims {
+    /// The scheme that the token is sent with.
+    pub fn token_type(&self) -> &'static str {
+        if self.cnf.is_some() { "DPoP" } else { "Bearer" }
+    }
+
     pub fn has_scope(&self, wanted: &str) -> bool {
         self.scope.as_deref().is_some_and(|scope| scope.split(' ').any(|granted| granted == wanted))
     }

@@ -19,13 +19,17 @@ macro_rules! ids {
                 let plain = text.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_' || byte == b'-');
                 if plain && (1..=64).contains(&text.len()) { Ok(Self(text.to_owned())) } else { Err("is not an id") }
             }
+
+            pub fn without_prefix(&self) -> &str {
+                self.0.strip_prefix(concat!($prefix, "_")).unwrap_or(&self.0)
+            }
         }
 
         impl Id for $name {
             const PREFIX: &'static str = $prefix;
 
             fn from_bytes(bytes: [u8; 16]) -> Self {
-                Self(format!("{}_{}", $prefix, hex::encode(bytes)))
+                Self(format!("{}_{}", Self::PREFIX, hex::encode(bytes)))
             }
         }
     )*};

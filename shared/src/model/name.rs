@@ -17,6 +17,10 @@ fn is_accent(c: char) -> bool {
 
 /// The form in which addresses and user names are stored, compared and searched.
 pub fn fold(text: &str) -> String {
+    // Every request reads an address, and ASCII has nothing to compose.
+    if text.is_ascii() {
+        return text.trim().to_ascii_lowercase();
+    }
     let visible: String = text.chars().filter(|c| !invisible(*c)).nfc().collect();
     visible.trim().to_lowercase().nfc().collect()
 }

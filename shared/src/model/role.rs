@@ -74,6 +74,12 @@ impl Role {
         role
     }
 
+    /// The highest role that stays inside a tenant.
+    pub fn tenant_owner() -> &'static Self {
+        let [_super_admin, _admin, role, ..] = &*BUILT_IN;
+        role
+    }
+
     /// What a new member gets when no role is named.
     pub fn member() -> &'static Self {
         let [.., role, _readonly] = &*BUILT_IN;
@@ -82,11 +88,15 @@ impl Role {
 
     /// Held by someone outside every tenant, or whose role was deleted.
     pub fn none() -> Self {
-        Self::of_level("none", 0)
+        Self { id: RoleId::built_in("none"), name: "none".to_owned(), level: 0, permissions: BTreeSet::new() }
     }
 
     pub fn is_platform(&self) -> bool {
         self.level >= PLATFORM_LEVEL
+    }
+
+    pub fn only_views(&self) -> bool {
+        self.permissions.iter().all(Permission::is_read)
     }
 
     pub fn holds(&self, wanted: &Permission) -> bool {

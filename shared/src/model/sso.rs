@@ -1,9 +1,11 @@
-//! What the sign-in page knows of a realm's single sign-on connections.
+//! What functions other than `sso` know of single sign-on.
 
 use serde::{Deserialize, Serialize};
 
-use super::id::{ProviderId, TenantId};
+use super::id::{ProviderId, TenantId, UserId};
+use super::secret::{Digest, Sealed};
 use super::session::SignInMethod;
+use super::time::Time;
 
 /// Kept apart from the connections, so that the login function never reads their secrets.
 #[derive(Clone, Serialize, Deserialize)]
@@ -19,4 +21,13 @@ pub struct SignInOption {
     pub method: SignInMethod,
     /// Where the sign-in starts.
     pub path: String,
+}
+
+/// The provider's token response from the identity's last sign-in.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct UpstreamTokens {
+    pub user_id: UserId,
+    pub identity_id: Digest,
+    pub tokens: Sealed,
+    pub received_at: Time,
 }

@@ -7,6 +7,7 @@ use aws_smithy_runtime_api::client::interceptors::SharedInterceptor;
 
 use super::facts::Facts;
 use super::rate_limit::Limiter;
+use super::rs256::{LastKey, Verifier};
 use crate::Result;
 use crate::edge::ambient::{Clock, Random};
 use crate::edge::logs;
@@ -23,6 +24,7 @@ pub struct App {
     pub random: Random,
     pub(super) facts: Facts,
     pub(super) limiter: Limiter,
+    pub(super) verifier: LastKey<Verifier>,
     #[cfg(feature = "secrets")]
     pub(super) keyring: super::keyring::Keyring,
     #[cfg(feature = "passwords")]
@@ -55,6 +57,7 @@ impl App {
             random: wiring.random,
             facts: Facts::default(),
             limiter: Limiter::default(),
+            verifier: LastKey::default(),
             #[cfg(feature = "secrets")]
             keyring: Default::default(),
             #[cfg(feature = "passwords")]

@@ -27,10 +27,10 @@ fn active(user: Option<User>) -> Result<User> {
     found(user.filter(User::is_active), "active user")
 }
 
-/// The scopes that are permissions of other services.
-fn permissions_in<'a>(scopes: impl IntoIterator<Item = &'a str>) -> Role {
-    let permissions =
-        scopes.into_iter().filter_map(|scope| Permission::parse(scope).ok()).filter(Permission::is_for_service);
+/// The token's scopes that its client still has, and that are permissions of other services.
+fn granted(status: &ClientStatus, claims: &AccessClaims) -> Role {
+    let scopes = status.scopes.iter().filter(|scope| claims.has_scope(scope));
+    let permissions = scopes.filter_map(|scope| Permission::parse(scope).ok()).filter(Permission::is_for_service);
     Role { permissions: permissions.collect(), ..Role::none() }
 }
 
@@ -213,7 +213,7 @@ impl Context {
     }
 
     fn client_status_key(&self, client_id: &ClientId) -> Key<ClientStatus> {
-        Key::of(format!("{client_id}#{}", self.random.below(CLIENT_STATUS_COPIES.into())))
+        Key::client_status(client_id, self.random.below(CLIENT_STATUS_COPIES.into()))
     }
 
     async fn by_client_token(
@@ -227,7 +227,7 @@ impl Context {
         let mut batch = self.read_with_facts(vec![status_key.raw(), revoked.raw()], &likely).await?;
         ensure!(batch.value(&revoked)?.is_none(), Error::unauthorized("the token was revoked"));
         let status = found(batch.value(&status_key)?, "client")?;
-        let role = permissions_in(status.scopes.iter().map(String::as_str).filter(|scope| claims.has_scope(scope)));
+        let role = granted(&status, &claims);
         self.machine(status.tenant_id, role, Credential::OAuth(Box::new(claims)), choice).await
     }
 
@@ -249,7 +249,7 @@ impl Context {
         let confined = status.tenant_id.as_ref().or(session.proof.confined_to.as_ref());
         let standing = self.standing(&user, &choice.or_prefer(claims.tenant_id.as_ref()), confined).await?;
         // The client gets the granted scopes that the user can exercise, and nothing of the user's role.
-        let granted = permissions_in(status.scopes.iter().map(String::as_str).filter(|scope| claims.has_scope(scope)));
+        let granted = granted(&status, &claims);
         let standing = standing.map(|standing| Standing { role: granted.capped_by(&standing.role), ..standing });
         if session.needs_touch(self.now(), self.settings.session_idle) {
             self.store.touch(&session, "last_seen_at", self.now()).await?;
@@ -291,6 +291,6 @@ fn principal(
         Ok(_) => None,
     };
     let (tenant_id, role) =
-        standing.map_or((None, Role::none()), |standing| (Some(standing.tenant.id.clone()), standing.role));
+        standing.map_or_else(|_| (None, Role::none()), |standing| (Some(standing.tenant.id.clone()), standing.role));
     Principal { user: Some(user), tenant_id, role, credential, restriction }
 }

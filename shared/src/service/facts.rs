@@ -48,8 +48,7 @@ impl Context {
     /// Reads `keys`, and in the same round trip whichever shared facts are stale.
     pub async fn read_with_facts(&self, mut keys: Vec<RawKey>, tenant: &TenantId) -> Result<Batch> {
         let now = self.now();
-        let (blocks_key, public_key, tenant_key) =
-            (Key::<IpBlocks>::of("all"), Key::<PublicKeys>::of("all"), Key::<Tenant>::of(tenant));
+        let (blocks_key, public_key, tenant_key) = (Key::ip_blocks(), Key::public_keys(), Key::<Tenant>::of(tenant));
         // Renewed a little early, so that they do not lapse between this read and their use.
         let (blocks, public, own) = {
             let known = self.known();
@@ -136,7 +135,7 @@ impl Context {
         if let Some(blocks) = kept {
             return Ok(blocks);
         }
-        let stored = self.store.get(&Key::<IpBlocks>::of("all")).await?;
+        let stored = self.store.get(&Key::ip_blocks()).await?;
         let blocks = Arc::new(stored.map(|blocks| blocks.into_value()).unwrap_or_default());
         self.known().blocks = Some(Kept(blocks.clone(), now));
         Ok(blocks)
@@ -157,7 +156,7 @@ impl Context {
 
     pub async fn public_keys_now(&self) -> Result<Arc<PublicKeys>> {
         let now = self.now();
-        let stored = self.store.get(&Key::<PublicKeys>::of("all")).await?;
+        let stored = self.store.get(&Key::public_keys()).await?;
         let keys =
             Arc::new(stored.ok_or_else(|| Error::unavailable("no signing key has been published"))?.into_value());
         self.known().keys = Some(Kept(keys.clone(), now));

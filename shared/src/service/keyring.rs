@@ -2,11 +2,11 @@
 
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use jsonwebtoken::{Algorithm, EncodingKey, Header};
 use serde::Serialize;
 
 use super::context::Context;
 use super::facts::{Kept, RELOAD_SECONDS};
+use super::rs256::{LastKey, Signer};
 use crate::edge::vault::{self, Vault};
 use crate::model::ring::{Ring, RingKey};
 use crate::model::secret::{Sealed, Secret};
@@ -20,12 +20,11 @@ pub struct Keyring {
     vault: OnceLock<Result<Vault>>,
     signing: Mutex<Option<Kept<Ring>>>,
     sealing: Mutex<Option<Kept<Ring>>>,
+    signer: LastKey<Signer>,
 }
 
 pub fn sign_with(key: &RingKey, claims: &impl Serialize) -> Result<Secret> {
-    let header = Header { kid: Some(key.id.clone()), ..Header::new(Algorithm::RS256) };
-    let key = EncodingKey::from_rsa_pem(key.material.expose().as_bytes()).map_err(Error::unavailable)?;
-    jsonwebtoken::encode(&header, claims, &key).map(Secret::new).map_err(Error::unavailable)
+    Signer::parse(key)?.sign(claims)
 }
 
 impl Context {
@@ -64,10 +63,9 @@ impl Context {
             // An emergency rotation has replaced the ring since the public keys were read.
             published = self.public_keys_now().await?;
         }
-        sign_with(
-            ring.signer(&published, now).ok_or_else(|| Error::unavailable("no signing key is published"))?,
-            claims,
-        )
+        let pair = ring.signer(&published, now).and_then(|key| Some((key, published.find(&key.id)?)));
+        let (key, public) = pair.ok_or_else(|| Error::unavailable("no signing key is published"))?;
+        self.keyring.signer.parsed(public, || Signer::parse(key))?.sign(claims)
     }
 
     pub async fn signed_checkpoint(&self, checkpoint: &crate::model::audit::Checkpoint) -> Result<bool> {

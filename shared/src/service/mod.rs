@@ -1,5 +1,6 @@
 //! The use cases that more than one function needs.
 
+pub mod address_slot;
 pub mod admission;
 pub mod app;
 pub mod authenticate;
@@ -12,6 +13,7 @@ pub mod jwt;
 #[cfg(feature = "secrets")]
 pub mod keyring;
 pub mod rate_limit;
+mod rs256;
 pub mod sessions;
 #[cfg(feature = "secrets")]
 pub mod sign_in;

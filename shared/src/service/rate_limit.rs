@@ -9,7 +9,7 @@ use crate::model::network::caller_group;
 use crate::model::principal::{Credential, Principal};
 use crate::model::quota::{Quota, Take};
 use crate::model::time::{MINUTE, Time};
-use crate::{Error, Kind, Result};
+use crate::{Error, Result};
 
 /// Forgetting a caller only strands its leased units, so the limit still holds.
 const MAX_CALLERS: usize = 10_000;
@@ -27,7 +27,7 @@ impl Limiter {
     }
 }
 
-fn refusal(now: Time) -> Error {
+pub(super) fn refusal(now: Time) -> Error {
     Error::rate_limited(now.floor(MINUTE).plus(MINUTE).seconds() - now.seconds())
 }
 
@@ -78,31 +78,9 @@ impl Context {
         }
     }
 
-    fn exceeded(&self, caller: &str, limit: u32, who: Option<&Principal>) -> Entry {
+    pub(super) fn exceeded(&self, caller: &str, limit: u32, who: Option<&Principal>) -> Entry {
         let entry =
             who.map_or_else(|| self.entry("rate_limit.exceeded"), |who| self.entry_by(who, "rate_limit.exceeded"));
         entry.outcome(Outcome::Denied).with("caller", caller).with("limit", limit)
-    }
-
-    /// Runs a sign-in step under the address's limit on failures. The slot is taken first, so that parallel guesses
-    /// cannot overrun the limit, and is given back unless the guess was wrong.
-    pub async fn limit_guesses<T>(&self, step: impl Future<Output = Result<T>>) -> Result<T> {
-        let Some(ip) = self.ip.filter(|_| self.settings.rate_limits) else { return step.await };
-        let (caller, now, limit) = (format!("login:{}", caller_group(ip)), self.now(), self.settings.login_limit);
-        let (window, slot) = (now.floor(MINUTE), self.request_id.as_str());
-        if !self.store.take_slot(&caller, window, slot, limit).await? {
-            if self.store.lease(&format!("audited:{caller}"), window, 1, 1).await? {
-                self.audit(self.exceeded(&caller, limit, None)).await?;
-            }
-            return Err(refusal(now));
-        }
-        let outcome = step.await;
-        if !outcome.as_ref().is_err_and(|error| error.kind == Kind::Unauthorized) {
-            // The sign-in itself stands. A slot that cannot be returned lapses with its minute.
-            if let Err(error) = self.store.return_slot(&caller, window, slot).await {
-                self.report(&error);
-            }
-        }
-        outcome
     }
 }

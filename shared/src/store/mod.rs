@@ -3,11 +3,13 @@
 
 pub mod audit;
 mod counters;
+pub mod lists;
 mod once;
 mod query;
 mod read;
 mod record;
 mod records;
+mod sso;
 mod users;
 mod write;
 
@@ -15,7 +17,7 @@ use aws_sdk_dynamodb::Client;
 use aws_smithy_runtime_api::client::interceptors::SharedInterceptor;
 
 pub use self::once::{Once, OneTime};
-pub use self::query::{Page, Paging, Span};
+pub use self::query::{Page, Paging, Span, cursor};
 pub use self::read::Batch;
 pub use self::record::{Key, Place, RawKey, Record, Stored, Table, decode};
 pub use self::records::{DUE_SHARDS, due_list, keys_list, realm_list};

@@ -34,6 +34,11 @@ impl Paging {
     }
 }
 
+/// What a client sends back to resume after `position`.
+pub fn cursor(position: &str) -> String {
+    base64url(format!("1:{position}"))
+}
+
 pub struct Page<T> {
     pub items: Vec<T>,
     /// Where the next page starts after, if there may be one.
@@ -69,7 +74,7 @@ impl<T> Page<T> {
     }
 
     pub fn cursor(&self) -> Option<String> {
-        self.next.as_ref().map(|position| base64url(format!("1:{position}")))
+        self.next.as_deref().map(cursor)
     }
 }
 

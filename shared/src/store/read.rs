@@ -40,10 +40,10 @@ impl Store {
     }
 
     pub(super) async fn batch_in(&self, table: Table, keys: &[RawKey]) -> Result<Batch> {
-        let keys: Vec<_> = keys.iter().collect::<HashSet<_>>().into_iter().map(RawKey::item).collect();
+        let keys: Vec<_> = keys.iter().collect::<HashSet<_>>().into_iter().collect();
         let mut batch = Batch::default();
         for chunk in keys.chunks(BATCH_KEYS) {
-            self.read_all(table, chunk.to_vec(), &mut batch).await?;
+            self.read_all(table, chunk.iter().map(|key| key.item()).collect(), &mut batch).await?;
         }
         Ok(batch)
     }

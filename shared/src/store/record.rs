@@ -132,8 +132,9 @@ pub fn decode<R: Record>(item: Item) -> Result<R> {
     let version = item.get("v").and_then(|version| version.as_n().ok()?.parse::<u32>().ok());
     let known = version.is_some_and(|version| version <= FORMAT_VERSION);
     ensure!(known, Error::unavailable(format!("a {} record has the unknown format version {version:?}", R::KIND)));
-    // The decoder's message could quote the record.
-    serde_dynamo::from_item(item).map_err(|_| Error::unavailable(format!("a {} record is damaged", R::KIND)))
+    // `from_item` would build the map once more. The decoder's message could quote the record.
+    serde_dynamo::from_attribute_value(M(item))
+        .map_err(|_| Error::unavailable(format!("a {} record is damaged", R::KIND)))
 }
 
 fn encode<R: Record>(record: &R) -> Result<Item> {

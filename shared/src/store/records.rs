@@ -1,5 +1,8 @@
 //! Where each shared record lives.
 
+use std::fmt::Display;
+
+use super::lists;
 use super::record::{Key, Place};
 use crate::model::device::Device;
 use crate::model::id::{TenantId, UserId, realm};
@@ -13,7 +16,7 @@ use crate::model::resource::Resource;
 use crate::model::ring::PublicKeys;
 use crate::model::secret::sha256;
 use crate::model::session::{RevokedToken, Session, Socket};
-use crate::model::sso::SignInOptions;
+use crate::model::sso::{SignInOptions, UpstreamTokens};
 use crate::model::tenant::Tenant;
 use crate::model::time::{DAY, Time};
 use crate::model::user::User;
@@ -63,10 +66,10 @@ macro_rules! record {
     };
 }
 
-record!(User, "USER", |user| Place::of(&user.id).listed("USERS#all", &user.email));
+record!(User, "USER", |user| Place::of(&user.id).listed(lists::USERS, &user.email));
 record!(Attempts, "ATTEMPTS", |attempts| Place::of(&attempts.user_id).until(attempts.matters_until()));
 record!(Tenant, "TENANT", |tenant| Place::of(&tenant.id)
-    .listed("TENANTS#all", format!("{}#{}", tenant.created_at, tenant.id)));
+    .listed(lists::TENANTS, format!("{}#{}", tenant.created_at, tenant.id)));
 record!(RevokedToken, "REVOKED", |token| Place::of(&token.jti).until(token.expires_at));
 record!(PublicKeys, "PUBLICKEYS", |_| Place::of("all"));
 record!(IpBlocks, "IPBLOCKS", |_| Place::of("all"));
@@ -74,10 +77,11 @@ record!(ClientStatus, "CLIENTSTATUS", |status| Place::of(format!("{}#{}", status
 record!(Grant, "GRANT", |grant| Place::of(&grant.id).until(grant.expires_at));
 record!(Socket, "SOCKET", |socket| Place::within(&socket.user_id, &socket.connection_id).until(socket.expires_at));
 record!(Webhook, "WEBHOOK", |webhook| Place::within(realm(webhook.tenant_id.as_ref()), &webhook.id)
-    .listed("WEBHOOKS#all", &webhook.id));
+    .listed(lists::WEBHOOKS, &webhook.id));
 record!(Delivery, "DELIVERY", |delivery| Place::within(&delivery.webhook_id, &delivery.id)
     .until(delivery.created_at.plus(30 * DAY)));
 record!(SignInOptions, "SIGNIN", |options| Place::of(realm(options.tenant_id.as_ref())));
+record!(UpstreamTokens, "UPSTREAM", |kept| Place::within(&kept.user_id, &kept.identity_id));
 record!(Job, "JOB", |job| due(Place::of(&job.id), job.due_at, job.id.as_str()).until(job.due_at.plus(7 * DAY)));
 
 record!(Session, "SESSION", |session| {
@@ -94,7 +98,7 @@ record!(ApiKey, "KEY", |key| {
 
 record!(Device, "DEVICE", |device| {
     let position = format!("{}{}#{}", realm_list(Some(&device.tenant_id)), device.user_id, device.id);
-    Place::of(&device.id).listed("DEVICES#all", position).until(device.expires_at.plus(30 * DAY))
+    Place::of(&device.id).listed(lists::DEVICES, position).until(device.expires_at.plus(30 * DAY))
 });
 
 record!(Resource, "RESOURCE", |resource| Place::of(format!(
@@ -105,7 +109,7 @@ record!(Resource, "RESOURCE", |resource| Place::of(format!(
 record!(Notification, "NOTIFICATION", |notification| {
     // Ids sort by time.
     let place = Place::within("all", &notification.id).until(notification.created_at.plus(90 * DAY));
-    place.listed(format!("NOTIFICATIONS#{}", realm(notification.tenant_id.as_ref())), &notification.id)
+    place.listed(lists::notifications(notification.tenant_id.as_ref()), &notification.id)
 });
 
 record!(DailyCounts, "COUNTS", |counts| {
@@ -116,5 +120,23 @@ record!(DailyCounts, "COUNTS", |counts| {
 impl Key<Resource> {
     pub fn named(tenant: &TenantId, kind: &str, id: &str) -> Self {
         Self::of(format!("{tenant}#{kind}#{id}"))
+    }
+}
+
+impl Key<PublicKeys> {
+    pub fn public_keys() -> Self {
+        Self::holding(&PublicKeys::default())
+    }
+}
+
+impl Key<IpBlocks> {
+    pub fn ip_blocks() -> Self {
+        Self::holding(&IpBlocks::default())
+    }
+}
+
+impl Key<ClientStatus> {
+    pub fn client_status(client_id: impl Display, copy: u32) -> Self {
+        Self::of(format!("{client_id}#{copy}"))
     }
 }

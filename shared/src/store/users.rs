@@ -2,10 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Key, Page, Paging, Place, Span, Store, Stored, Tx};
+use super::{Key, Page, Paging, Place, Span, Store, Stored, Tx, lists};
 use crate::model::id::{TenantId, UserId, realm};
 use crate::model::name::{Email, Username};
 use crate::model::secret::Digest;
+use crate::model::sso::UpstreamTokens;
 use crate::model::user::User;
 use crate::{Error, Result, record};
 
@@ -84,7 +85,7 @@ fn members(user: &User) -> Vec<Member> {
 }
 
 impl Tx {
-    /// Creates, changes or deletes a user, together with its claims and list entries.
+    /// Creates, changes or deletes a user, together with its claims, list entries and upstream tokens.
     pub fn user(&mut self, before: Option<&Stored<User>>, after: Option<&User>) -> &mut Self {
         match (before, after) {
             (_, Some(after)) => self.save(before, after),
@@ -98,6 +99,12 @@ impl Tx {
         }
         for claimed in old.iter().filter(|claimed| !new.contains(claimed)) {
             self.discard(&Key::holding(claimed));
+        }
+        // A deleted user's are left to the worker.
+        if let Some((before, after)) = before.zip(after) {
+            for gone in before.identities.iter().filter(|old| after.identities.iter().all(|kept| kept.id != old.id)) {
+                self.discard(&Key::<UpstreamTokens>::within(&after.id, &gone.id));
+            }
         }
         let (old, new) = (before.map(members).unwrap_or_default(), after.map(members).unwrap_or_default());
         for member in new.iter().filter(|member| !old.contains(member)) {
@@ -136,7 +143,7 @@ impl Store {
     pub async fn users(&self, tenant: Option<&TenantId>, prefix: &str, paging: &Paging) -> Result<Page<Stored<User>>> {
         match tenant {
             Some(id) => Ok(self.members(tenant, prefix, paging).await?.filter(|user| user.membership(id).is_some())),
-            None => self.listed("USERS#all", &Span::prefix(prefix), paging).await,
+            None => self.listed(lists::USERS, &Span::prefix(prefix), paging).await,
         }
     }
 

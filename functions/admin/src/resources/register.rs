@@ -94,7 +94,7 @@ async fn shareable(cx: &Cx, who: &Principal, named: Option<TenantId>) -> Result<
 /// As `shareable`, for a change to its grants, which a view-only owner may not make.
 async fn regrantable(cx: &Cx, who: &Principal, named: Option<TenantId>) -> Result<Stored<Resource>> {
     let resource = shareable(cx, who, named).await?;
-    if who.role.permissions.iter().all(Permission::is_read) {
+    if who.role.only_views() {
         check_manages(who, &resource.tenant_id)?;
     }
     Ok(resource)

@@ -9,12 +9,12 @@ use aegis_shared::model::id::{WebhookId, realm};
 use aegis_shared::model::permission::Right;
 use aegis_shared::model::principal::Principal;
 use aegis_shared::model::webhook::Webhook;
-use aegis_shared::store::{Key, Paging, Span, Stored};
+use aegis_shared::store::{Key, Paging, Span, Stored, lists};
 use aegis_shared::{Error, Result};
 
 const RIGHT: Right = Right::WEBHOOKS_MANAGE;
 const ACCESS: Access = Access::Admin(RIGHT);
-const LIST: &str = "WEBHOOKS#all";
+const LIST: &str = lists::WEBHOOKS;
 
 pub fn routes(api: &mut Api) {
     subscriptions::routes(api);

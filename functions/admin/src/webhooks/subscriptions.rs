@@ -83,10 +83,7 @@ fn checked_events(given: &[String]) -> Result<Vec<String>> {
 }
 
 async fn checked_url(cx: &Cx, text: &str) -> Result<Url> {
-    cx.outbound.guard.check_new("Webhook URL", text).await.map_err(|error| {
-        let problem = error.detail.trim_start_matches("Webhook URL ").to_owned();
-        error.with_field("url", problem)
-    })
+    cx.outbound.guard.check_field("url", "Webhook URL", text).await
 }
 
 async fn new_secret(cx: &Cx, id: &WebhookId) -> Result<(Secret, Sealed)> {

@@ -9,7 +9,7 @@ use serde::Deserialize;
 use utoipa::ToSchema;
 
 use super::{Enrollment, Holder, SsoRequest};
-use crate::ceiling;
+use crate::ceiling::{self, Ceiling};
 
 pub fn routes(api: &mut Api) {
     api.open("GET /enroll", "Ask the user to approve a device", show).open(
@@ -69,7 +69,7 @@ async fn decide(cx: Cx, Form(given): Form<DeviceApproval>) -> Result<Answer> {
             cx.store.write(|tx| tx.delete(&stored).audit(entry("device.refused"))).await?;
             return Ok(Page::new("Device refused").text("The device was given no access.").into());
         }
-        let (user, (tenant_id, role)) = (who.user()?, ceiling::for_caller(&cx, &who, None, None).await?);
+        let (user, Ceiling { tenant_id, role, .. }) = (who.user()?, ceiling::for_caller(&cx, &who, None, None).await?);
         let holder = Holder { user_id: user.id.clone(), key_epoch: user.key_epoch, tenant_id, role: role.id };
         let approved = Enrollment { holder: Some(holder), ..stored.value() };
         cx.store.write(|tx| tx.update(&stored, &approved).audit(entry("device.approved"))).await?;

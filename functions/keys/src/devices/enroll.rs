@@ -3,14 +3,12 @@
 use aegis_shared::http::page::with_query;
 use aegis_shared::http::{Accepted, Api, Created, Cx, Either, Json, Reply};
 use aegis_shared::model::device::Device;
-use aegis_shared::model::id::{TenantId, realm};
+use aegis_shared::model::id::TenantId;
 use aegis_shared::model::name::Label;
 use aegis_shared::model::secret::{Digest, Secret};
 use aegis_shared::model::session::SignInMethod;
-use aegis_shared::model::sso::SignInOptions;
 use aegis_shared::model::time::MINUTE;
 use aegis_shared::service::dpop;
-use aegis_shared::store::Key;
 use aegis_shared::{Error, Result, ensure};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -84,9 +82,8 @@ async fn thumbprint(cx: &Cx, public_key: Option<&Value>) -> Result<String> {
 
 async fn ask(cx: Cx, given: EnrollBySso, method: SignInMethod) -> Result<Created<EnrollmentAsked>> {
     let jkt = thumbprint(&cx, given.public_key.as_ref()).await?;
-    let options = cx.store.get(&Key::<SignInOptions>::of(realm(given.tenant_id.as_ref()))).await?;
-    let option = options.iter().flat_map(|realm| &realm.options).find(|option| option.method == method);
-    let sign_in_path = option.ok_or_else(|| Error::not_found("single sign-on connection"))?.path.clone();
+    let option = cx.store.default_sign_in(given.tenant_id.as_ref(), method).await?;
+    let sign_in_path = option.ok_or_else(|| Error::not_found("single sign-on connection"))?.path;
     let (token, enrollment) = Enrollment::new(&cx, given.name, cx.now().plus(APPROVAL_SECONDS));
     let enrollment = Enrollment { request: Some(SsoRequest { jkt, method, sign_in_path }), ..enrollment };
     let entry =

@@ -10,7 +10,7 @@ use aegis_shared::model::time::{MINUTE, Time};
 use aegis_shared::model::token::Token;
 use aegis_shared::model::user::User;
 use aegis_shared::service::admission::authorization;
-use aegis_shared::store::{Key, Page, Span, realm_list};
+use aegis_shared::store::{Key, Page, Span, lists, realm_list};
 use aegis_shared::{Error, Result, ensure};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -62,7 +62,7 @@ async fn list(
         || Span::of_realm(tenant.as_ref()),
         |user| Span::prefix(&format!("{}{user}#", realm_list(tenant.as_ref()))),
     );
-    let page = cx.store.listed::<Device>("DEVICES#all", &span, &paging).await?;
+    let page = cx.store.listed::<Device>(lists::DEVICES, &span, &paging).await?;
     let owners =
         cx.store.get_all(&page.items.iter().map(|device| Key::<User>::of(&device.user_id)).collect::<Vec<_>>()).await?;
     let current = page

@@ -21,6 +21,8 @@ use utoipa::ToSchema;
 
 const CREDENTIAL_SECONDS: i64 = 90 * DAY;
 
+const ENROLLMENTS: &str = "ENROLLMENTS#all";
+
 pub fn routes(api: &mut Api) {
     tokens::routes(api);
     enroll::routes(api);
@@ -60,9 +62,7 @@ struct SsoRequest {
 record!(Enrollment, "ENROLLMENT", |enrollment| {
     let place = Place::of(&enrollment.id).until(enrollment.expires_at);
     match enrollment.holder.as_ref().filter(|_| enrollment.request.is_none()) {
-        Some(holder) => {
-            place.listed("ENROLLMENTS#all", format!("{}{}", realm_list(Some(&holder.tenant_id)), enrollment.id))
-        }
+        Some(holder) => place.listed(ENROLLMENTS, format!("{}{}", realm_list(Some(&holder.tenant_id)), enrollment.id)),
         None => place,
     }
 });

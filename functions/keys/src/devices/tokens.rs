@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::{Enrollment, Holder};
-use crate::ceiling;
+use crate::ceiling::{self, Ceiling};
 
 const RIGHT: Right = Right::DEVICES_MANAGE;
 const LONGEST_DAYS: i64 = 30;
@@ -64,7 +64,8 @@ async fn holder(cx: &Cx, who: &Principal, given: &NewEnrollmentToken) -> Result<
     let Some(id) = given.user_id.as_ref().filter(|id| Some(*id) != who.user_id()) else {
         // A device renews itself, so one that a key made for its own user would outlast the key's limits.
         let (user, _) = (who.user()?, who.session()?);
-        let (tenant_id, role) = ceiling::for_caller(cx, who, given.tenant_id.as_ref(), given.role.as_deref()).await?;
+        let Ceiling { tenant_id, role, .. } =
+            ceiling::for_caller(cx, who, given.tenant_id.as_ref(), given.role.as_deref()).await?;
         who.require(RIGHT, Some(&tenant_id))?;
         return Ok(Holder { user_id: user.id.clone(), key_epoch: user.key_epoch, tenant_id, role: role.id });
     };
@@ -115,7 +116,7 @@ async fn list(
     (Query(query), Listing(paging)): (Query<InTenant>, Listing),
 ) -> Result<Page<EnrollmentToken>> {
     let span = Span::of_realm(who.realm(RIGHT, query.tenant_id)?.as_ref());
-    let page = cx.store.listed::<Enrollment>("ENROLLMENTS#all", &span, &paging).await?;
+    let page = cx.store.listed::<Enrollment>(super::ENROLLMENTS, &span, &paging).await?;
     Ok(page.filter(|enrollment| cx.now() < enrollment.expires_at).map(|enrollment| view(enrollment.into_value(), None)))
 }
 

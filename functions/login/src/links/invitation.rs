@@ -77,9 +77,9 @@ pub async fn accept(cx: &Cx, given: &Acceptance) -> Result<User> {
 /// that they hold it, before it gains anything.
 async fn existing<'a>(cx: &Cx, edit: UserEdit<'a>) -> Result<UserEdit<'a>> {
     ensure!(edit.user.is_active(), dead());
-    // Only the password, if there is one, shows that nobody else set it. A mailed link just shows the mailbox again.
+    // A mailed link just shows the mailbox again, and a temporary password is known to the admin who set it.
     let holds = |session: &Session| match session.proof.method {
-        _ if session.user_id != edit.user.id => false,
+        _ if session.user_id != edit.user.id || edit.user.must_change_password => false,
         SignInMethod::Password | SignInMethod::Passkey => true,
         method => method != SignInMethod::MagicLink && edit.user.password.is_none(),
     };

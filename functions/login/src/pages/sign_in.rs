@@ -3,14 +3,12 @@
 use aegis_shared::http::page::{Answer, Field, Page, with_query};
 use aegis_shared::http::sign_in_pages::{Factors, second_factor_page};
 use aegis_shared::http::{Api, Cx, Form, Query};
-use aegis_shared::model::id::{TenantId, realm};
+use aegis_shared::model::id::TenantId;
 use aegis_shared::model::principal::Restriction;
 use aegis_shared::model::secret::Secret;
 use aegis_shared::model::session::SignInMethod;
-use aegis_shared::model::sso::SignInOptions;
 use aegis_shared::service::admission::unless_dead;
 use aegis_shared::service::sign_in::{Carrier, SignIn};
-use aegis_shared::store::Key;
 use aegis_shared::{Error, Kind, Result};
 use serde::Deserialize;
 use utoipa::ToSchema;
@@ -71,9 +69,7 @@ async fn form(cx: &Cx, name: Option<&str>, next: Option<&str>, tenant: Option<&T
             .passkey(true)
             .link("/forgot-password", "Forgot your password?")
             .link(&onward("/magic-link"), "E-mail me a link");
-    let realms: Vec<_> =
-        tenant.map(Some).into_iter().chain([None]).map(|tenant| Key::<SignInOptions>::of(realm(tenant))).collect();
-    for option in cx.store.get_all(&realms).await?.iter().flat_map(|realm| &realm.options) {
+    for option in cx.store.sign_in_options(tenant).await? {
         page = page.alternative(&onward(&option.path), &format!("Continue with {}", option.name));
     }
     Ok(if cx.settings.registration { page.link("/register", "Create an account") } else { page })

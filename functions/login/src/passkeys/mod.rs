@@ -77,7 +77,7 @@ fn relying_party(cx: &Context) -> Result<Webauthn> {
 
 /// The user handle is the random part of the user's id.
 fn handle_of(user_id: &UserId) -> Result<Uuid> {
-    Uuid::try_parse(user_id.as_str().trim_start_matches("usr_")).map_err(Error::unavailable)
+    Uuid::try_parse(user_id.without_prefix()).map_err(Error::unavailable)
 }
 
 fn user_of(handle: Uuid) -> UserId {

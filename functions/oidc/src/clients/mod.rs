@@ -1,6 +1,7 @@
 //! OAuth clients.
 
 mod authenticate;
+mod change;
 mod manage;
 
 use aegis_shared::http::Api;
@@ -10,7 +11,7 @@ use aegis_shared::model::network::is_loopback;
 use aegis_shared::model::secret::Digest;
 use aegis_shared::model::time::Time;
 use aegis_shared::service::context::Context;
-use aegis_shared::store::{Key, Place, realm_list};
+use aegis_shared::store::{Key, Place, lists, realm_list};
 use aegis_shared::{Result, ensure, record};
 use serde::{Deserialize, Serialize};
 use url::Url;
@@ -20,7 +21,7 @@ pub use self::authenticate::{ClientProof, authenticate};
 use crate::refusal;
 
 pub const IDENTITY_SCOPES: [&str; 4] = ["openid", "profile", "email", "offline_access"];
-const LIST: &str = "CLIENTS#all";
+const LIST: &str = lists::CLIENTS;
 
 pub fn routes(api: &mut Api) {
     manage::routes(api);

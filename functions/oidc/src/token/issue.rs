@@ -109,7 +109,7 @@ impl Issuer<'_> {
     async fn respond(&self, claims: &AccessClaims) -> Result<TokenResponse> {
         Ok(TokenResponse {
             access_token: self.cx.sign(claims).await?,
-            token_type: if claims.cnf.is_some() { "DPoP" } else { "Bearer" },
+            token_type: claims.token_type(),
             expires_in: claims.exp - claims.iat,
             scope: claims.scope.clone().unwrap_or_default(),
             refresh_token: None,

@@ -1,31 +1,23 @@
 //! A realm's SAML connection, as its admin sets it up.
 
-use aegis_shared::edge::outbound;
 use aegis_shared::http::{Access, Api, Cx, InTenant, Json, NoContent, Query, Reply};
-use aegis_shared::model::audit::Outcome;
-use aegis_shared::model::id::{TenantId, realm};
-use aegis_shared::model::name::Label;
-use aegis_shared::model::name::excerpt;
-use aegis_shared::model::network::is_loopback;
+use aegis_shared::model::id::TenantId;
 use aegis_shared::model::permission::Right;
 use aegis_shared::model::principal::Principal;
 use aegis_shared::model::session::SignInMethod;
-use aegis_shared::model::text;
-use aegis_shared::model::time::Time;
 use aegis_shared::service::context::Context;
-use aegis_shared::store::{Key, Place, Stored};
-use aegis_shared::{Error, Result, ensure, record};
+use aegis_shared::store::Stored;
+use aegis_shared::{Error, Result, ensure};
 use serde::{Deserialize, Serialize};
-use url::Url;
 use utoipa::ToSchema;
 
 use super::certificate::{self, Certificate};
-use super::metadata::{self, Binding, Idp};
+use super::connection::{AttributeMapping, SamlConnection, check_idp};
+use super::metadata::{self, Binding};
 use super::service_provider;
-use crate::connection::{Connection, ConnectionSettings};
+use crate::connection::ConnectionSettings;
 
 const RIGHT: Right = Right::SSO_MANAGE;
-const MAX_CERTIFICATES: usize = 10;
 
 pub fn routes(api: &mut Api) {
     api.guarded("GET /api/v1/sso/config", "Read the SAML connection", Access::Admin(RIGHT), read);
@@ -37,30 +29,6 @@ pub fn routes(api: &mut Api) {
     );
     api.guarded("DELETE /api/v1/sso/config", "Remove the SAML connection", Access::Admin(RIGHT), delete);
 }
-
-/// Attribute names. For one that is left out, the names that providers usually send are tried.
-#[derive(Clone, Default, Serialize, Deserialize, ToSchema)]
-pub struct AttributeMapping {
-    pub email: Option<Label>,
-    pub name: Option<Label>,
-    /// Holds groups for `role_mapping`, or with no mapping the role's own name.
-    #[serde(alias = "groups")]
-    pub role: Option<Label>,
-}
-
-#[derive(Clone, Serialize, Deserialize)]
-pub struct SamlConnection {
-    pub connection: Connection,
-    pub idp: Idp,
-    pub metadata_url: Option<Url>,
-    refreshed_at: Time,
-    sp_entity_id: Option<String>,
-    pub attribute_mapping: AttributeMapping,
-    pub allow_idp_initiated: bool,
-    pub allow_sha1: bool,
-}
-
-record!(SamlConnection, "SAML", |saml| Place::of(realm(saml.connection.tenant_id.as_ref())));
 
 #[derive(Deserialize, ToSchema)]
 #[serde(untagged, expecting = "must be text, or a list of texts")]
@@ -119,100 +87,7 @@ fn filled(text: Option<&String>) -> Option<&str> {
     text.map(|text| text.trim()).filter(|text| !text.is_empty())
 }
 
-fn check_idp(cx: &Context, idp: &Idp) -> Result<()> {
-    let usable = |text: &str| (1..=1024).contains(&text.len()) && !text.chars().any(char::is_control);
-    ensure!(usable(&idp.entity_id), Error::field("idp_entity_id", "is required, as one line of at most 1,024 bytes"));
-    let secure = |url: Url| {
-        url.fragment().is_none()
-            && (url.scheme() == "https" || (url.scheme() == "http" && is_loopback(&url) && !cx.settings.production))
-    };
-    ensure!(
-        usable(&idp.sso_url) && idp.sso_url.is_ascii() && idp.sso_url.parse().is_ok_and(secure),
-        Error::field("idp_sso_url", "is required, as an https URL")
-    );
-    let count = idp.certificates.len();
-    ensure!(
-        (1..=MAX_CERTIFICATES).contains(&count),
-        Error::field("idp_certificate", format!("is required: 1 to {MAX_CERTIFICATES} signing certificates"))
-    );
-    Ok(())
-}
-
 impl SamlConnection {
-    fn blank(cx: &Context, tenant: Option<TenantId>) -> Result<Self> {
-        let (connection, (idp, attribute_mapping)) =
-            (Connection::new(cx.random.id(), tenant, "single sign-on")?, Default::default());
-        Ok(Self {
-            connection,
-            idp,
-            metadata_url: None,
-            refreshed_at: cx.now(),
-            sp_entity_id: None,
-            attribute_mapping,
-            allow_idp_initiated: false,
-            allow_sha1: false,
-        })
-    }
-
-    pub async fn of(cx: &Context, tenant: Option<&TenantId>) -> Result<Option<Stored<Self>>> {
-        cx.store.get(&Key::of(realm(tenant))).await
-    }
-
-    pub async fn existing(cx: &Context, tenant: Option<&TenantId>) -> Result<Stored<Self>> {
-        Self::of(cx, tenant).await?.ok_or_else(|| Error::not_found("single sign-on connection"))
-    }
-
-    pub fn entity_id(&self, cx: &Context) -> String {
-        self.sp_entity_id
-            .clone()
-            .unwrap_or_else(|| service_provider::url(cx, "metadata", self.connection.tenant_id.as_ref()))
-    }
-
-    async fn fetch(&self, cx: &Context, url: &Url, wanted: Option<&str>) -> Result<Idp> {
-        let response = outbound::send(self.connection.outbound(cx).request(reqwest::Method::GET, url)?).await?;
-        ensure!(response.status().is_success(), Error::invalid(format!("it answered {}", response.status())));
-        metadata::read(&text::decode(&outbound::read_body(response).await?, None)?, wanted)
-    }
-
-    /// With the provider's present certificates, if its metadata has an address and was fetched over `age` seconds ago.
-    pub async fn refreshed(&self, cx: &Context, age: i64) -> Result<Self> {
-        let Some(url) = self.metadata_url.as_ref().filter(|_| self.refreshed_at.plus(age) <= cx.now()) else {
-            return Ok(self.clone());
-        };
-        let fetched = self.fetch(cx, url, Some(&self.idp.entity_id)).await.and_then(|idp| {
-            ensure!(idp.entity_id == self.idp.entity_id, Error::invalid("it describes another provider"));
-            check_idp(cx, &idp).map(|()| idp)
-        });
-        let entry = |event_type: &str| {
-            cx.entry(event_type).tenant(self.connection.tenant_id.as_ref()).on("sso_connection", &self.connection.id)
-        };
-        cx.retry(|| async {
-            let stored = Self::existing(cx, self.connection.tenant_id.as_ref()).await?;
-            let (mut saml, mut tx) = (Self { refreshed_at: cx.now(), ..stored.value() }, cx.store.tx());
-            match &fetched {
-                Ok(idp) if saml.metadata_url == self.metadata_url && idp.certificates != saml.idp.certificates => {
-                    saml.idp.certificates = idp.certificates.clone();
-                    tx.audit(entry("sso.certificates_refreshed").with("fingerprints", saml.fingerprints()));
-                }
-                Ok(_) => {}
-                Err(error) => {
-                    tx.audit(
-                        entry("sso.refresh_failed")
-                            .outcome(Outcome::Failure)
-                            .with("reason", excerpt(error.reason(), 1000)),
-                    );
-                }
-            }
-            tx.update(&stored, &saml);
-            cx.store.commit(tx).await.map(|()| saml)
-        })
-        .await
-    }
-
-    fn fingerprints(&self) -> Vec<&str> {
-        self.idp.certificates.iter().map(|certificate| certificate.fingerprint.as_str()).collect()
-    }
-
     async fn apply(&mut self, cx: &Context, given: &SamlChange) -> Result<()> {
         let entity_id = filled(given.idp_entity_id.as_ref());
         if let Some(address) = filled(given.idp_metadata_url.as_ref()) {

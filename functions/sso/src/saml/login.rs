@@ -15,7 +15,7 @@ use openssl::pkey::{PKey, Private};
 use openssl::sign::Signer;
 use samael::crypto::{Crypto, CryptoProvider};
 
-use super::config::SamlConnection;
+use super::connection::SamlConnection;
 use super::metadata::Binding;
 use super::service_provider::{self, SpKey};
 use crate::flow::{self, SsoStart, Trip};

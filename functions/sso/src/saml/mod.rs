@@ -1,8 +1,10 @@
 //! SAML 2.0 Web Browser SSO, as the service provider.
 
+mod attributes;
 mod callback;
 pub mod certificate;
 mod config;
+mod connection;
 mod decrypt;
 mod login;
 pub mod metadata;

@@ -19,7 +19,7 @@ use openssl::x509::{X509, X509Name};
 use serde::{Deserialize, Serialize};
 
 use super::certificate::Certificate;
-use super::config::SamlConnection;
+use super::connection::SamlConnection;
 use super::decrypt;
 
 pub fn routes(api: &mut Api) {

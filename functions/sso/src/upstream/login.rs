@@ -2,18 +2,18 @@
 
 use aegis_shared::http::page::{Answer, with_query};
 use aegis_shared::http::{Api, Cx, Query};
-use aegis_shared::model::id::{ProviderId, realm};
+use aegis_shared::model::id::ProviderId;
 use aegis_shared::model::name::excerpt;
 use aegis_shared::model::secret::{Digest, Secret};
 use aegis_shared::model::session::SignInMethod;
-use aegis_shared::model::sso::SignInOptions;
+use aegis_shared::model::sso::UpstreamTokens;
 use aegis_shared::store::Key;
 use aegis_shared::{Error, Result, ensure};
 use serde::{Deserialize, Serialize};
 use url::form_urlencoded::byte_serialize;
 use utoipa::ToSchema;
 
-use super::{Endpoints, Preset, Provider, UpstreamTokens, github, json, openid, path};
+use super::{Endpoints, Preset, Provider, github, json, openid, path};
 use crate::account::Vouched;
 use crate::flow::{self, Arrival, SsoStart, Trip};
 
@@ -53,9 +53,8 @@ async fn by_name(cx: Cx, Query(start): Query<SsoStart>) -> Result<Answer> {
 }
 
 async fn by_default(cx: Cx, Query(start): Query<SsoStart>) -> Result<Answer> {
-    let options = cx.store.get(&Key::<SignInOptions>::of(realm(start.tenant_id.as_ref()))).await?;
-    let first = options.iter().flat_map(|realm| &realm.options).find(|option| option.method == SignInMethod::Oidc);
-    login(&cx, &usable(&cx, first.map(|option| &option.id)).await?, &start).await
+    let first = cx.store.default_sign_in(start.tenant_id.as_ref(), SignInMethod::Oidc).await?;
+    login(&cx, &usable(&cx, first.as_ref().map(|option| &option.id)).await?, &start).await
 }
 
 async fn login(cx: &Cx, provider: &Provider, start: &SsoStart) -> Result<Answer> {

@@ -7,12 +7,12 @@ mod providers;
 
 use aegis_shared::edge::outbound;
 use aegis_shared::http::Api;
-use aegis_shared::model::id::{ProviderId, UserId};
+use aegis_shared::model::id::ProviderId;
 use aegis_shared::model::name::{Label, excerpt};
-use aegis_shared::model::secret::{Digest, Sealed, Secret};
+use aegis_shared::model::secret::{Sealed, Secret};
 use aegis_shared::model::time::Time;
 use aegis_shared::service::context::Context;
-use aegis_shared::store::{Place, realm_list};
+use aegis_shared::store::{Place, lists, realm_list};
 use aegis_shared::{Error, Result, record};
 use reqwest::{Method, RequestBuilder};
 use serde::de::DeserializeOwned;
@@ -23,7 +23,7 @@ use utoipa::ToSchema;
 
 use crate::connection::Connection;
 
-const LIST: &str = "PROVIDERS#all";
+const LIST: &str = lists::PROVIDERS;
 
 pub fn routes(api: &mut Api) {
     providers::routes(api);
@@ -51,20 +51,10 @@ struct Provider {
     created_at: Time,
 }
 
-/// The provider's token response from the identity's last sign-in.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct UpstreamTokens {
-    user_id: UserId,
-    identity_id: Digest,
-    tokens: Sealed,
-    received_at: Time,
-}
-
 record!(Provider, "PROVIDER", |provider| {
     let Connection { id, tenant_id, .. } = &provider.connection;
     Place::of(id).listed(LIST, format!("{}{id}", realm_list(tenant_id.as_ref())))
 });
-record!(UpstreamTokens, "UPSTREAM", |kept| Place::within(&kept.user_id, &kept.identity_id));
 
 /// The parts of a discovery document that we use.
 #[derive(Deserialize)]

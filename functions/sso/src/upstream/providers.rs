@@ -102,9 +102,7 @@ async fn view(cx: &Cx, provider: Provider) -> Result<ProviderView> {
 async fn apply(cx: &Cx, provider: &mut Provider, given: &ProviderChange) -> Result<()> {
     if let Some(issuer) = &given.issuer {
         let issuer = issuer.trim().trim_end_matches("/.well-known/openid-configuration").trim_end_matches('/');
-        let checked = provider.connection.outbound(cx).guard.check_new("Provider URL", issuer).await;
-        checked
-            .map_err(|error| error.clone().with_field("issuer", error.detail.trim_start_matches("Provider URL ")))?;
+        provider.connection.outbound(cx).guard.check_field("issuer", "Provider URL", issuer).await?;
         // Otherwise an admin who never saw the secret could have it sent to a server of their own.
         provider.client_secret.take_if(|_| provider.issuer != issuer);
         provider.issuer = issuer.to_owned();

@@ -63,7 +63,7 @@ struct Sign {
     message: String,
 }
 
-fn sign_in(entry: &Entry) -> Option<Sign> {
+fn sign_of_trouble(entry: &Entry) -> Option<Sign> {
     let address = entry.ip.map(caller_group).unwrap_or_default();
     let (email, user) = (entry.detail("email").unwrap_or_default(), entry.user_id.as_ref().map(ToString::to_string));
     let sign =
@@ -190,7 +190,7 @@ async fn observe_together(cx: &Context, entries: &[&Entry]) -> Result<()> {
         let sign = if counted(&entry) {
             round.tx.create(&Seen { id: entry.id.clone(), at: entry.timestamp });
             round.count(entry).await?;
-            sign_in(entry)
+            sign_of_trouble(entry)
         } else {
             round.new_network(entry).await?
         };

@@ -40,7 +40,7 @@ pub async fn to_webhooks(cx: &Context, entries: &[Entry]) -> Vec<Result<()>> {
 
 async fn queue(cx: &Context, webhook: &Webhook, entry: &Entry) -> Result<()> {
     let delivery = Delivery {
-        id: format!("msg_{:014x}{}", entry.timestamp.micros(), entry.id.as_str().trim_start_matches("evt_")),
+        id: format!("msg_{:014x}{}", entry.timestamp.micros(), entry.id.without_prefix()),
         webhook_id: webhook.id.clone(),
         tenant_id: webhook.tenant_id.clone(),
         event_type: entry.event_type.clone(),

@@ -60,22 +60,20 @@ async fn wording(cx: &Context, purpose: &Purpose, account: Option<&User>) -> Res
 pub async fn send(worker: &Worker, cx: &Context, job: &Job, email: &Email, purpose: &Purpose) -> Result<()> {
     let account = cx.store.user_by(&Claim::Email(email.clone())).await?;
     let Some((letter, label)) = wording(cx, purpose, account.as_deref()).await? else { return Ok(()) };
-    if !within_allowance(cx, job, email.as_str(), MAILS_AN_HOUR).await? {
+    // The notice that an address is taken holds no link, so it must not use up the mails that do.
+    let taken = matches!(purpose, Purpose::Registration { .. }) && account.is_some();
+    let allowance = if taken { format!("taken:{email}") } else { email.to_string() };
+    if !within_allowance(cx, job, &allowance, MAILS_AN_HOUR).await? {
         return cx.audit(cx.entry("mail.suppressed").outcome(Outcome::Denied).with("email", email)).await;
     }
     let issuer = &cx.settings.issuer;
-    let query = match (purpose, &account) {
-        (Purpose::Registration { .. }, Some(_)) => {
-            let text = format!("Someone asked to register this address, but it already has an account.\n\n{IGNORE}");
-            let action = Some(("Reset your password", format!("{issuer}/forgot-password")));
-            return worker
-                .mailer
-                .send(cx, email, &Letter { action, ..Letter::plain("You already have an account", &text) })
-                .await;
-        }
-        (Purpose::Invitation { .. }, Some(_)) => "?existing=1",
-        _ => "",
-    };
+    if taken {
+        let text = format!("Someone asked to register this address, but it already has an account.\n\n{IGNORE}");
+        let action = Some(("Reset your password", format!("{issuer}/forgot-password")));
+        let notice = Letter { action, ..Letter::plain("You already have an account", &text) };
+        return worker.mailer.send(cx, email, &notice).await;
+    }
+    let query = if matches!(purpose, Purpose::Invitation { .. }) && account.is_some() { "?existing=1" } else { "" };
     let token = cx.sealing_ring(None).await?.sign_link(&cx.random.secret())?;
     let data = Link {
         email: email.clone(),

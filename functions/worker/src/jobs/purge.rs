@@ -3,10 +3,10 @@
 use aegis_shared::Result;
 use aegis_shared::model::id::{TenantId, UserId};
 use aegis_shared::model::job::Job;
-use aegis_shared::model::oauth::{CLIENT_STATUS_COPIES, ClientStatus};
+use aegis_shared::model::oauth::CLIENT_STATUS_COPIES;
 use aegis_shared::service::context::Context;
 use aegis_shared::service::user_edit::UserEdit;
-use aegis_shared::store::{Key, Page, Paging, RawKey, Span, keys_list};
+use aegis_shared::store::{Key, Page, Paging, RawKey, Span, keys_list, lists};
 use futures_util::future::try_join_all;
 
 const AT_ONCE: usize = 50;
@@ -41,15 +41,13 @@ pub async fn tenant(cx: &Context, id: &TenantId, job: &Job) -> Result<()> {
     let members = cx.store.users(Some(id), "", &paging).await?;
     try_join_all(members.items.iter().map(|member| cx.retry(|| leave(cx, &member.id, id)))).await?;
 
-    let clients = cx.store.listed_keys("CLIENTS#all", &span, &paging).await?;
+    let clients = cx.store.listed_keys(lists::CLIENTS, &span, &paging).await?;
     let copies = |client: &str| {
-        (0..CLIENT_STATUS_COPIES)
-            .map(|copy| Key::<ClientStatus>::of(format!("{client}#{copy}")).raw())
-            .collect::<Vec<_>>()
+        (0..CLIENT_STATUS_COPIES).map(|copy| Key::client_status(client, copy.into()).raw()).collect::<Vec<_>>()
     };
     let statuses = Page::whole(clients.items.iter().filter_map(|key| key.pk.strip_prefix("CLIENT#")).flat_map(copies));
     let mut pages = vec![statuses, clients];
-    for list in [keys_list(None).as_str(), "DEVICES#all", "PROVIDERS#all"] {
+    for list in [keys_list(None).as_str(), lists::DEVICES, lists::PROVIDERS] {
         pages.push(cx.store.listed_keys(list, &span, &paging).await?);
     }
     for kind in ["WEBHOOK", "SAML", "SPKEY", "SIGNIN"] {

@@ -37,13 +37,7 @@ impl DataDir {
     pub fn open_database(&self) -> Result<dynoxide::Database> {
         let path = self.folder.0.join("dynamodb.sqlite");
         private_file(&path)?;
-        let database = dynoxide::Database::new(path.to_str().context("the data folder's path must be UTF-8")?);
-        let database = database.with_context(|| format!("cannot open {}", path.display()))?;
-        // Without this index the engine reads its whole stream on every write, and slows down as it is used.
-        let index =
-            "CREATE INDEX IF NOT EXISTS stream_order ON _stream_records (table_name, CAST(sequence_number AS INTEGER))";
-        rusqlite::Connection::open(&path)?.execute(index, [])?;
-        Ok(database)
+        super::database::open(&path)
     }
 
     pub fn publish_env(&self, lines: &str) -> Result<()> {

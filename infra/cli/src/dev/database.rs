@@ -2,8 +2,10 @@
 //! this one stands in its place and answers none.
 
 use std::collections::VecDeque;
+use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 
+use anyhow::Context;
 use axum::Router;
 use axum::body::Bytes;
 use axum::extract::{DefaultBodyLimit, State};
@@ -37,6 +39,19 @@ impl Engine {
         committed.push_front(token);
         Ok(response)
     }
+}
+
+pub(super) fn open(path: &Path) -> anyhow::Result<Database> {
+    let database = Database::new(path.to_str().context("the data folder's path must be UTF-8")?);
+    let database = database.with_context(|| format!("cannot open {}", path.display()))?;
+    // Without this index the engine reads its whole stream on every write, and slows down as it is used.
+    let index =
+        "CREATE INDEX IF NOT EXISTS stream_order ON _stream_records (table_name, CAST(sequence_number AS INTEGER))";
+    rusqlite::Connection::open(path)?.execute(index, [])?;
+    // This selects `synchronous = NORMAL`. A commit then outlives the process without waiting for the disk, and
+    // a power cut can undo the last few but damages nothing.
+    database.disable_bulk_loading()?;
+    Ok(database)
 }
 
 pub fn router(database: Database) -> Router {
@@ -73,7 +88,12 @@ async fn answer(State(engine): State<Arc<Engine>>, headers: HeaderMap, body: Byt
     }
     let target = headers.get("x-amz-target").and_then(|target| target.to_str().ok()).unwrap_or_default();
     let operation = target.rsplit('.').next().unwrap_or_default().to_owned();
-    let (status, body) = match tokio::task::spawn_blocking(move || perform(&engine, &operation, &body)).await {
+    // A read by key takes less time than handing it to another thread would.
+    let outcome = match operation.as_str() {
+        "GetItem" | "BatchGetItem" => Ok(perform(&engine, &operation, &body)),
+        _ => tokio::task::spawn_blocking(move || perform(&engine, &operation, &body)).await,
+    };
+    let (status, body) = match outcome {
         Ok(Ok(body)) => (StatusCode::OK, body),
         Ok(Err(error)) => {
             (StatusCode::from_u16(error.status_code()).unwrap_or(StatusCode::BAD_REQUEST), error.to_json().into_bytes())

@@ -5,14 +5,11 @@ use std::sync::Arc;
 
 use aegis_shared::edge::folder::Folder;
 use aegis_shared::http::{Api, error_response, lambda};
-use aegis_shared::model::network::is_loopback;
-use aegis_shared::model::origin::header;
 use aegis_shared::service::app::App;
 use aegis_shared::service::context::Context;
 use aegis_shared::{Error, Kind, ensure};
 use anyhow::{Context as _, Result, anyhow};
 use axum::extract::{Request, State};
-use axum::http::HeaderMap;
 use axum::response::Response;
 use axum::{Extension, Router};
 use lambda_http::lambda_runtime::LambdaEvent;
@@ -44,16 +41,6 @@ pub fn router(functions: &Functions, folder: &Folder) -> Result<Router> {
     };
     let own = demo::router(functions)?.merge(inbox::router(folder.clone())).merge(sockets::router(functions)?);
     Ok(Router::new().fallback(forward).with_state(Arc::new(gateway)).merge(Api::enveloped(own, &app).reset_fallback()))
-}
-
-/// A page of another site can reach loopback by pointing its own name there; its `Host` gives it away.
-pub fn check_host(headers: &HeaderMap) -> aegis_shared::Result<()> {
-    let host = format!("http://{}", header(headers, "host").unwrap_or_default());
-    ensure!(
-        host.parse().is_ok_and(|url| is_loopback(&url)),
-        Error::forbidden("This is served only under the name localhost")
-    );
-    Ok(())
 }
 
 async fn forward(State(gateway): State<Arc<Gateway>>, request: Request) -> Response {

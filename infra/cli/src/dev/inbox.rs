@@ -1,7 +1,9 @@
 //! `/_dev/mail`: what the worker would have sent.
 
 use aegis_shared::edge::folder::Folder;
+use aegis_shared::ensure;
 use aegis_shared::http::error_response;
+use aegis_shared::model::network::is_loopback;
 use aegis_shared::model::origin::header;
 use aegis_shared::service::context::Context;
 use aegis_shared::{Error, Result};
@@ -12,8 +14,6 @@ use axum::http::HeaderMap;
 use axum::response::{Html, IntoResponse, Response};
 use axum::routing::get;
 use axum::{Extension, Json, Router};
-
-use super::gateway::check_host;
 
 pub fn router(folder: Folder) -> Router {
     Router::new().route("/_dev/mail", get(show)).with_state(folder)
@@ -46,4 +46,14 @@ fn render(cx: &Context, folder: &Folder, headers: &HeaderMap) -> Result<Response
 
 async fn show(State(folder): State<Folder>, Extension(cx): Extension<Context>, headers: HeaderMap) -> Response {
     render(&cx, &folder, &headers).unwrap_or_else(|error| error_response(&cx, "/_dev/mail", &error))
+}
+
+/// A page of another site can reach loopback by pointing its own name there; its `Host` gives it away.
+fn check_host(headers: &HeaderMap) -> aegis_shared::Result<()> {
+    let host = format!("http://{}", header(headers, "host").unwrap_or_default());
+    ensure!(
+        host.parse().is_ok_and(|url| is_loopback(&url)),
+        Error::forbidden("This is served only under the name localhost")
+    );
+    Ok(())
 }

@@ -4,6 +4,8 @@ use aegis_shared::model::settings::Env;
 use anyhow::Result;
 use serde_json::Value;
 
+pub use crate::json::{at, each, named};
+
 const TEXT: &str = include_str!("../../../../template.yaml");
 
 /// A tag such as `!Ref X` reads as `{"!Ref": "X"}`.
@@ -13,24 +15,6 @@ pub struct Route {
     /// An exact path, a path that ends in `/{proxy+}`, or `$default`.
     pub key: String,
     pub function: String,
-}
-
-pub fn at<'a>(value: &'a Value, pointer: &str) -> &'a Value {
-    value.pointer(pointer).unwrap_or(&Value::Null)
-}
-
-/// A list's elements, or a lone value as a list of one.
-pub fn each(value: &Value) -> &[Value] {
-    match value {
-        Value::Array(values) => values,
-        Value::Null => &[],
-        one => std::slice::from_ref(one),
-    }
-}
-
-/// What a `!Ref`, `!GetAtt` or `!Sub` names, or else the plain text.
-pub fn named(value: &Value) -> &str {
-    value.as_object().and_then(|tagged| tagged.values().next()).unwrap_or(value).as_str().unwrap_or_default()
 }
 
 impl Template {

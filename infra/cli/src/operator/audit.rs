@@ -6,7 +6,7 @@ use reqwest::Method;
 use super::client::Target;
 use super::download::Destination;
 use super::print;
-use crate::dev::template::{at, each, named};
+use crate::json::{at, each, named};
 
 #[derive(clap::Args)]
 pub struct VerifyArgs {

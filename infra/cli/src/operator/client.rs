@@ -52,7 +52,9 @@ impl Client {
 
     /// Waits out 429 and 503, and turns any other refusal into an error with the service's own words.
     pub async fn send(&self, request: RequestBuilder) -> Result<Response> {
-        for attempt in 1.. {
+        let mut attempt = 0;
+        loop {
+            attempt += 1;
             let sent = request.try_clone().context("AEGIS_API_KEY is not a key")?.send().await;
             let response = sent.with_context(|| format!("{} does not answer", self.origin))?;
             let status = response.status();
@@ -66,7 +68,6 @@ impl Client {
                 }
             }
         }
-        bail!("{} stayed unavailable", self.origin)
     }
 
     pub async fn json(&self, request: RequestBuilder) -> Result<Value> {

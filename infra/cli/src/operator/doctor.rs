@@ -7,7 +7,7 @@ use url::Url;
 
 use super::client::{Client, Target, check_private};
 use super::print;
-use crate::dev::template::{at, each, named};
+use crate::json::{at, each, named};
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -39,10 +39,12 @@ impl Destination {
         let by_name = self.output.as_ref().and_then(|file| file.extension()?.to_str()).map(str::to_lowercase);
         query.push((
             "format",
-            self.format.or(by_name.filter(|name| ["csv", "jsonl", "ndjson"].contains(&name.as_str()))),
+            self.format.or(by_name.filter(|name| ["csv", "jsonl", "ndjson", "json"].contains(&name.as_str()))),
         ));
         let client = self.target.client()?;
-        let Some(file) = self.output else { return copy(&client, path, &query, &mut std::io::stdout()).await };
+        let Some(file) = self.output else {
+            return super::unless_reader_left(copy(&client, path, &query, &mut std::io::stdout()).await);
+        };
         let folder = file.parent().filter(|folder| folder != &Path::new("")).unwrap_or(Path::new("."));
         let mut draft = tempfile::NamedTempFile::new_in(folder)
             .with_context(|| format!("cannot write into {}", folder.display()))?;

@@ -10,11 +10,15 @@ pub mod users;
 
 use std::io::{ErrorKind, Write};
 
-/// Writes to standard output. A reader that has had enough, such as `head`, is no failure.
+/// A reader of standard output that has had enough, such as `head`, is no failure.
+fn unless_reader_left(written: anyhow::Result<()>) -> anyhow::Result<()> {
+    let left = |error: &anyhow::Error| {
+        error.downcast_ref::<std::io::Error>().is_some_and(|io| io.kind() == ErrorKind::BrokenPipe)
+    };
+    written.or_else(|error| if left(&error) { Ok(()) } else { Err(error) })
+}
+
 pub fn print(text: &str) -> anyhow::Result<()> {
     let mut output = std::io::stdout().lock();
-    match output.write_all(text.as_bytes()).and_then(|()| output.flush()) {
-        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error.into()),
-        _ => Ok(()),
-    }
+    unless_reader_left(output.write_all(text.as_bytes()).and_then(|()| output.flush()).map_err(Into::into))
 }

@@ -15,7 +15,7 @@ use super::client::{Client, Target};
 use super::download::Destination;
 use super::print;
 use super::text_file::TextFile;
-use crate::dev::template::{at, each, named};
+use crate::json::{at, each, named};
 
 const CHUNK_ROWS: usize = 500;
 const CHUNK_BYTES: usize = 1024 * 1024;

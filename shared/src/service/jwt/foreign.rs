@@ -1,22 +1,10 @@
-//! Verifying the JWTs that we signed.
+//! Verifying the JWTs of clients and upstream providers.
 
-use jsonwebtoken::{Algorithm, DecodingKey, Validation};
+use jsonwebtoken::{Algorithm, DecodingKey};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
-use super::context::Context;
-use crate::model::claims::{ACCESS, AUDIENCE, AccessClaims};
 use crate::model::secret::from_base64url;
-use crate::{Error, Result, ensure};
-
-/// Checks the signature alone. Callers check the claims, against our clock and not the library's.
-fn signature_only(algorithm: Algorithm) -> Validation {
-    let mut validation = Validation::new(algorithm);
-    validation.required_spec_claims.clear();
-    validation.validate_exp = false;
-    validation.validate_aud = false;
-    validation
-}
 
 pub const ED25519: &str = "Ed25519";
 
@@ -70,32 +58,4 @@ pub fn verify_with<T: DeserializeOwned>(token: &str, keys: &[jsonwebtoken::jwk::
         jsonwebtoken::crypto::verify(signature, signed.as_bytes(), key, algorithm).is_ok_and(|valid| valid)
     })?;
     serde_json::from_slice(&from_base64url(claims)?).ok()
-}
-
-impl Context {
-    /// The claims of a token that one of our published keys signed with RS256, whatever they say.
-    pub async fn verify_signature<T: DeserializeOwned>(&self, token: &str) -> Result<T> {
-        let kid = jsonwebtoken::decode_header(token).ok().and_then(|header| header.kid);
-        let kid = kid.ok_or_else(|| Error::unauthorized("malformed token"))?;
-        let keys = self.public_keys(Some(&kid)).await?;
-        let public = keys.find(&kid).ok_or_else(|| Error::unauthorized("unknown signing key"))?;
-        let key = DecodingKey::from_rsa_components(&public.n, &public.e).map_err(Error::unavailable)?;
-        let verified = jsonwebtoken::decode(token, &key, &signature_only(Algorithm::RS256));
-        verified.map(|data| data.claims).map_err(|_| Error::unauthorized("bad signature or claims"))
-    }
-
-    /// As `access_claims`, but an expired token passes: it may still name the session to sign out of.
-    pub async fn access_claims_of_any_age(&self, token: &str) -> Result<AccessClaims> {
-        let claims: AccessClaims = self.verify_signature(token).await?;
-        ensure!(claims.kind == ACCESS, Error::unauthorized("not an access token"));
-        ensure!(claims.iss == self.settings.issuer, Error::unauthorized("another issuer"));
-        ensure!(claims.client_id.is_some() || claims.aud == AUDIENCE, Error::unauthorized("another audience"));
-        Ok(claims)
-    }
-
-    pub async fn access_claims(&self, token: &str) -> Result<AccessClaims> {
-        let claims = self.access_claims_of_any_age(token).await?;
-        ensure!(self.now().seconds() < claims.exp, Error::unauthorized("expired token"));
-        Ok(claims)
-    }
 }

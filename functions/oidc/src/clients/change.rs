@@ -1,0 +1,121 @@
+//! What an admin may set on a client, and the rules that the result must meet.
+
+use aegis_shared::http::{Cx, nullable};
+use aegis_shared::model::name::{Label, excerpt};
+use aegis_shared::model::network::is_loopback;
+use aegis_shared::service::dpop;
+use aegis_shared::{Error, Result, ensure};
+use serde::Deserialize;
+use serde_json::Value;
+use url::Url;
+use utoipa::ToSchema;
+
+use super::{AuthMethod, Client, GrantType};
+
+const MAX_URIS: usize = 50;
+/// They travel in every token, and in the authorizer's answer.
+const MAX_SCOPES: usize = 32;
+
+#[derive(Deserialize, ToSchema)]
+pub struct ClientChange {
+    name: Option<Label>,
+    redirect_uris: Option<Vec<String>>,
+    post_logout_redirect_uris: Option<Vec<String>>,
+    /// At first `authorization_code` and `refresh_token`.
+    grant_types: Option<Vec<GrantType>>,
+    /// What the client may ask for: at first the OpenID scopes. One such as `report:read` is a permission.
+    scopes: Option<Vec<String>>,
+    /// The public keys for `private_key_jwt`, or else their address.
+    #[schema(value_type = Option<Object>)]
+    jwks: Option<Value>,
+    jwks_uri: Option<String>,
+    /// The `aud` of its access tokens, in place of its id. Only a platform admin can set it.
+    #[serde(default, deserialize_with = "nullable")]
+    audience: Option<Option<Label>>,
+    /// Skips the consent page.
+    first_party: Option<bool>,
+    /// Refuses token requests that have no DPoP proof.
+    dpop_bound_access_tokens: Option<bool>,
+}
+
+fn checked_uris(field: &str, given: &[String]) -> Result<Vec<String>> {
+    ensure!(given.len() <= MAX_URIS, Error::field(field, format!("may list {MAX_URIS} at most")));
+    let safe = |url: Url| match url.scheme() {
+        "http" => is_loopback(&url),
+        "javascript" | "vbscript" | "data" | "blob" | "file" | "about" | "ftp" | "ws" | "wss" => false,
+        _ => url.username().is_empty() && url.password().is_none(),
+    };
+    let checked = given.iter().map(|uri| uri.trim()).map(|uri| {
+        let usable = uri.len() <= 2048
+            && uri.bytes().all(|byte| byte.is_ascii_graphic() && !b"#*\\".contains(&byte))
+            && uri.parse().is_ok_and(safe);
+        ensure!(
+            usable,
+            Error::field(
+                field,
+                format!(
+                    "'{}' must be https, loopback http or an app's own scheme, with no fragment or wildcard",
+                    excerpt(uri, 100)
+                )
+            )
+        );
+        Ok(uri.to_owned())
+    });
+    checked.collect()
+}
+
+pub async fn apply(cx: &Cx, client: &mut Client, given: &ClientChange) -> Result<()> {
+    if let Some(uris) = &given.redirect_uris {
+        client.redirect_uris = checked_uris("redirect_uris", uris)?;
+    }
+    if let Some(uris) = &given.post_logout_redirect_uris {
+        client.post_logout_redirect_uris = checked_uris("post_logout_redirect_uris", uris)?;
+    }
+    if let Some(scopes) = &given.scopes {
+        let word = |scope: &String| {
+            (1..=64).contains(&scope.len())
+                && scope.bytes().all(|byte| byte.is_ascii_graphic() && !b"\"\\".contains(&byte))
+        };
+        ensure!(
+            scopes.len() <= MAX_SCOPES && scopes.iter().all(word),
+            Error::field("scopes", format!("may list {MAX_SCOPES} words of at most 64 characters"))
+        );
+        client.scopes = scopes.clone();
+    }
+    if let Some(jwks) = &given.jwks {
+        let keys = jwks
+            .get("keys")
+            .and_then(Value::as_array)
+            .filter(|keys| (1..=10).contains(&keys.len()) && jwks.to_string().len() <= 32 * 1024);
+        let public = keys.is_some_and(|keys| keys.iter().all(|key| dpop::public_key(key).is_some()));
+        ensure!(public, Error::field("jwks", "must be {\"keys\": […]} with 1 to 10 public keys"));
+        (client.jwks, client.jwks_uri) = (Some(jwks.to_string()), None);
+    } else if let Some(uri) = &given.jwks_uri {
+        (client.jwks, client.jwks_uri) =
+            (None, Some(cx.outbound.guard.check_field("jwks_uri", "jwks_uri", uri).await?));
+    }
+    if let Some(grants) = &given.grant_types {
+        ensure!((1..=4).contains(&grants.len()), Error::field("grant_types", "must list 1 to 4 grant types"));
+        client.grant_types = grants.clone();
+    }
+    client.name = given.name.clone().unwrap_or(client.name.clone());
+    client.audience = given.audience.clone().unwrap_or(client.audience.take());
+    client.first_party = given.first_party.unwrap_or(client.first_party);
+    client.dpop_bound = given.dpop_bound_access_tokens.unwrap_or(client.dpop_bound);
+
+    let uses = |grant| client.grant_types.contains(&grant);
+    ensure!(
+        !uses(GrantType::AuthorizationCode) || !client.redirect_uris.is_empty(),
+        Error::field("redirect_uris", "is required for authorization_code")
+    );
+    ensure!(
+        !uses(GrantType::ClientCredentials) || client.auth_method != AuthMethod::None,
+        Error::field("grant_types", "client_credentials needs a client that authenticates")
+    );
+    let has_keys = client.jwks.is_some() || client.jwks_uri.is_some();
+    ensure!(
+        has_keys || client.auth_method != AuthMethod::PrivateKeyJwt,
+        Error::field("jwks", "is required for private_key_jwt, or else jwks_uri")
+    );
+    Ok(())
+}
