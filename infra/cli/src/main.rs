@@ -10,6 +10,10 @@ use anyhow::Result;
 use clap::{Parser, Subcommand};
 
 /// Runs the Aegis identity service on this machine, and operates a deployment of it.
+/// `aegis dev` frees on one thread what another allocated, which the system's allocator does slowly.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 #[derive(Parser)]
 #[command(version)]
 enum Command {

@@ -44,7 +44,8 @@ async function load({ url, cookie }, prefix, seconds, email) {
 }
 
 async function contest({ label, server, client }, quick) {
-  const deployment = await Deployment.start({ prefix: server });
+  // The peer logs no requests either.
+  const deployment = await Deployment.start({ prefix: server, settings: { LOG_LEVEL: "warn" } });
   const [email] = await addUsers(deployment, 1);
   const cookie = await deployment.sessionCookie(email);
   const ours = (path) => ({ name: `\`aegis dev\` \`${path}\``, url: deployment.url + path, cookie });

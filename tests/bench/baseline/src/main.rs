@@ -1,5 +1,5 @@
-//! With no arguments, a Lambda function that makes one consistent batch read and nothing else. `baseline hash N`
-//! prints the microseconds of N Argon2id hashes.
+//! With no arguments, a Lambda function that makes one consistent batch read and nothing else. `baseline hash`
+//! makes one Argon2id hash for each line that it reads, and prints the microseconds.
 
 use std::collections::HashMap;
 use std::process::ExitCode;
@@ -29,11 +29,11 @@ async fn read(client: &Client, table: &str, event: Event) -> Result<Value, Failu
 }
 
 /// The memory is allocated once, which is the quickest way to call the library.
-fn hash(count: usize) -> Result<(), argon2::Error> {
+fn hash() -> Result<(), argon2::Error> {
     let params = Params::new(19_456, 2, 1, None)?;
     let (mut memory, mut output) = (vec![Block::default(); params.block_count()], [0; 32]);
     let hasher = Argon2::new(Algorithm::Argon2id, Version::V0x13, params);
-    for _ in 0..count {
+    for _ in std::io::stdin().lines() {
         let started = Instant::now();
         hasher.hash_password_into_with_memory(b"correct horse battery staple", &[7; 16], &mut output, &mut memory)?;
         println!("{}", started.elapsed().as_micros());
@@ -42,8 +42,8 @@ fn hash(count: usize) -> Result<(), argon2::Error> {
 }
 
 fn main() -> ExitCode {
-    if let Some(count) = std::env::args().nth(2).and_then(|count| count.parse().ok()) {
-        return hash(count).map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS);
+    if std::env::args().nth(1).is_some_and(|mode| mode == "hash") {
+        return hash().map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS);
     }
     app::run(|app| async move {
         let (client, table) =
