@@ -7,7 +7,7 @@ use aegis_shared::model::name::{excerpt, fold};
 use aegis_shared::model::secret::{Secret, derived_id};
 use aegis_shared::model::session::SignInMethod;
 use aegis_shared::model::user::User;
-use aegis_shared::service::context::Context;
+use aegis_shared::service::context::{Context, alongside};
 use aegis_shared::service::sign_in::{Account, Carrier, SignIn, Step};
 use aegis_shared::service::user_edit::UserEdit;
 use aegis_shared::store::{Claim, Stored};
@@ -64,7 +64,7 @@ async fn look_up(cx: &Context, name: &str) -> Result<Subject> {
 
 pub async fn with_password(cx: &Context, name: &str, password: &Secret, sign_in: &SignIn) -> Result<Step> {
     // The lookup reveals nothing by itself, so it need not wait for the slot. The hash does.
-    let (slot, subject) = tokio::join!(cx.address_slot(), look_up(cx, name));
+    let (subject, slot) = alongside(look_up(cx, name), cx.address_slot()).await;
     let slot = &slot?;
     let checked = async {
         let Subject { attempted, id, user, attempts } = subject?;
@@ -84,7 +84,7 @@ pub async fn with_password(cx: &Context, name: &str, password: &Secret, sign_in:
             let account = Account { edit: UserEdit::of(cx, user), attempts: Some(reserved) };
             // A refused account keeps the slot as a wrong guess does, or the limit would tell its password.
             cx.check_may_sign_in(&account, sign_in).await?;
-            tokio::join!(slot.give_back(), finish(cx, account, password, sign_in)).1
+            alongside(slot.give_back(), finish(cx, account, password, sign_in)).await.1
         };
         guess.run(attempts, check).await
     };

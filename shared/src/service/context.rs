@@ -149,3 +149,12 @@ impl Context {
         }
     }
 }
+
+/// Runs both. A plain join would do all of `work`'s computing before `call`'s request has left.
+pub async fn alongside<A, B>(call: impl Future<Output = A>, work: impl Future<Output = B>) -> (A, B) {
+    let after_sending = async {
+        tokio::task::yield_now().await;
+        work.await
+    };
+    tokio::join!(call, after_sending)
+}

@@ -1,4 +1,4 @@
-//! Runs password hashing off the request thread, with bounded memory.
+//! Runs password hashing with bounded memory, and without holding up other requests.
 
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -27,8 +27,12 @@ impl Context {
         let turn = self.hasher.turns.clone().acquire_owned().await.map_err(Error::unavailable)?;
         let spare = || self.hasher.workspaces.lock().unwrap_or_else(PoisonError::into_inner);
         let mut workspace = spare().pop().unwrap_or_default();
-        let task = tokio::task::spawn_blocking(move || (work(&mut workspace), workspace, turn));
-        let (output, workspace, _turn) = task.await.map_err(Error::unavailable)?;
+        let task = move || (work(&mut workspace), workspace, turn);
+        // A Lambda instance has no other request, and is spared waking two threads.
+        let (output, workspace, _turn) = match self.env.get("AWS_LAMBDA_RUNTIME_API") {
+            Some(_) => task(),
+            None => tokio::task::spawn_blocking(task).await.map_err(Error::unavailable)?,
+        };
         spare().push(workspace);
         Ok(output)
     }

@@ -56,6 +56,11 @@ impl Context {
     }
 
     pub async fn sign(&self, claims: &impl Serialize) -> Result<Secret> {
+        self.signer().await?.sign(claims)
+    }
+
+    /// The key that signs now, parsed and checked.
+    pub(super) async fn signer(&self) -> Result<Arc<Signer>> {
         let now = self.now();
         let mut published = self.public_keys(None).await?;
         let ring = self.ring(vault::Kept::SigningRing, |ring| ring.signer(&published, now).is_some()).await?;
@@ -65,7 +70,7 @@ impl Context {
         }
         let pair = ring.signer(&published, now).and_then(|key| Some((key, published.find(&key.id)?)));
         let (key, public) = pair.ok_or_else(|| Error::unavailable("no signing key is published"))?;
-        self.keyring.signer.parsed(public, || Signer::parse(key))?.sign(claims)
+        self.keyring.signer.parsed(public, || Signer::parse(key))
     }
 
     pub async fn signed_checkpoint(&self, checkpoint: &crate::model::audit::Checkpoint) -> Result<bool> {

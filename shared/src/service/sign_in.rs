@@ -1,7 +1,10 @@
 //! The one way to start a session. Status, lockout, the second factor, the session cap and the audit entry apply
 //! here, to every way in.
 
-use super::context::Context;
+use std::sync::Arc;
+
+use super::context::{Context, alongside};
+use super::rs256::Signer;
 use super::standing::{Standing, TenantChoice};
 use super::user_edit::UserEdit;
 use crate::model::audit::{Entry, Outcome};
@@ -88,6 +91,18 @@ pub struct Tokens {
     pub refresh: Secret,
 }
 
+struct UnsignedTokens {
+    signer: Arc<Signer>,
+    claims: AccessClaims,
+    refresh: Secret,
+}
+
+impl UnsignedTokens {
+    fn sign(self) -> Result<Tokens> {
+        Ok(Tokens { access: self.signer.sign(&self.claims)?, refresh: self.refresh })
+    }
+}
+
 pub struct Started {
     pub user: User,
     pub session: Session,
@@ -161,7 +176,7 @@ impl Context {
     }
 
     /// The last step of `start_session`, for callers that continue a sign-in which has already passed its second
-    /// factor. Tokens are signed before the commit, so a fault leaves no session behind and evicts none.
+    /// factor. The signing key is fetched before the commit, so a fault leaves no session behind and evicts none.
     pub async fn open_session(
         &self,
         mut account: Account<'_>,
@@ -175,11 +190,11 @@ impl Context {
             session.cookie = Some(secret.digest());
             Token::Cookie { user_id: session.user_id.clone(), session_id: session.id.clone(), secret }.encode()
         });
-        let mut tokens = None;
+        let mut unsigned = None;
         if matches!(sign_in.carrier, Carrier::Tokens | Carrier::Both) {
             let secret = RefreshSecret { family: self.random.secret(), current: self.random.secret() };
             session.refresh = Some(RefreshChain::new(&secret, session.created_at.plus(self.settings.refresh_life)));
-            tokens = Some(self.session_tokens(&edit.user, &session, secret).await?);
+            unsigned = Some(self.unsigned_tokens(&edit.user, &session, secret).await?);
         }
         session.review_at = session.deadline(self.settings.session_idle).0;
 
@@ -202,7 +217,8 @@ impl Context {
             .audit(entry.with("auth_method", session.proof.method).with("second_factor", session.proof.second_factor));
         let standing = self.session_standing(&edit.user, &session).await?;
         let owes_factor = standing.is_some_and(|standing| standing.require_mfa) && !edit.user.has_second_factor();
-        Ok(Started { user: edit.commit().await?, session, tokens, cookie, owes_factor })
+        let (user, tokens) = alongside(edit.commit(), async { unsigned.map(UnsignedTokens::sign).transpose() }).await;
+        Ok(Started { user: user?, session, tokens: tokens?, cookie, owes_factor })
     }
 
     async fn session_standing(&self, user: &User, session: &Session) -> Result<Option<Standing>> {
@@ -211,6 +227,10 @@ impl Context {
     }
 
     pub async fn session_tokens(&self, user: &User, session: &Session, secret: RefreshSecret) -> Result<Tokens> {
+        self.unsigned_tokens(user, session, secret).await?.sign()
+    }
+
+    async fn unsigned_tokens(&self, user: &User, session: &Session, secret: RefreshSecret) -> Result<UnsignedTokens> {
         let standing = self.session_standing(user, session).await?;
         let claims = AccessClaims {
             sid: Some(session.id.clone()),
@@ -219,7 +239,7 @@ impl Context {
             ..self.new_claims(user.id.as_str())
         };
         let refresh = Token::Refresh { user_id: user.id.clone(), session_id: session.id.clone(), secret }.encode();
-        Ok(Tokens { access: self.sign(&claims).await?, refresh })
+        Ok(UnsignedTokens { signer: self.signer().await?, claims, refresh })
     }
 
     /// The claims that every access token starts from.

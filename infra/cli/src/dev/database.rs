@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 
+use aegis_shared::model::secret::sha256;
 use anyhow::Context;
 use axum::Router;
 use axum::body::Bytes;
@@ -20,14 +21,14 @@ const REMEMBERED_TOKENS: usize = 8192;
 
 struct Engine {
     database: Database,
-    committed: Mutex<VecDeque<String>>,
+    committed: Mutex<VecDeque<[u8; 32]>>,
 }
 
 impl Engine {
     /// Repeats are recognised here, because the engine would go through every token of the last ten minutes on each
     /// transaction, and a large import would take quadratic time.
     fn transact(&self, mut request: TransactWriteItemsRequest) -> Result<TransactWriteItemsResponse, DynoxideError> {
-        let Some(token) = request.client_request_token.take() else {
+        let Some(token) = request.client_request_token.take().map(sha256) else {
             return self.database.transact_write_items(request);
         };
         let mut committed = self.committed.lock().unwrap_or_else(PoisonError::into_inner);
@@ -87,18 +88,12 @@ async fn answer(State(engine): State<Arc<Engine>>, headers: HeaderMap, body: Byt
         return StatusCode::FORBIDDEN.into_response();
     }
     let target = headers.get("x-amz-target").and_then(|target| target.to_str().ok()).unwrap_or_default();
-    let operation = target.rsplit('.').next().unwrap_or_default().to_owned();
-    // A read by key takes less time than handing it to another thread would.
-    let outcome = match operation.as_str() {
-        "GetItem" | "BatchGetItem" => Ok(perform(&engine, &operation, &body)),
-        _ => tokio::task::spawn_blocking(move || perform(&engine, &operation, &body)).await,
-    };
-    let (status, body) = match outcome {
-        Ok(Ok(body)) => (StatusCode::OK, body),
-        Ok(Err(error)) => {
+    // The engine takes one call at a time, and most take less time than handing them to another thread would.
+    let (status, body) = match perform(&engine, target.rsplit('.').next().unwrap_or_default(), &body) {
+        Ok(body) => (StatusCode::OK, body),
+        Err(error) => {
             (StatusCode::from_u16(error.status_code()).unwrap_or(StatusCode::BAD_REQUEST), error.to_json().into_bytes())
         }
-        Err(_) => (StatusCode::INTERNAL_SERVER_ERROR, Vec::new()),
     };
     (status, [("content-type", "application/x-amz-json-1.0")], body).into_response()
 }

@@ -125,7 +125,9 @@ impl Pump {
             }
             if let Some(last) = records.last() {
                 handled.insert(shard.clone(), named(at(last, "/dynamodb/SequenceNumber")).to_owned());
-                self.folder.replace(&bookmark(stream), &serde_json::to_vec(handled)?)?;
+                let (folder, name, bytes) = (self.folder.clone(), bookmark(stream), serde_json::to_vec(handled)?);
+                // It waits for the disk, and requests must not wait with it.
+                tokio::task::spawn_blocking(move || folder.replace(&name, &bytes)).await??;
                 found = true;
             }
             next.extend(at(&page, "/NextShardIterator").as_str().map(|iterator| (shard, iterator.to_owned())));
