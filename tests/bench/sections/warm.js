@@ -6,7 +6,7 @@ import { authorize } from "../rig/events.js";
 import { Instance } from "../rig/lambda.js";
 import { baseline } from "../rig/programs.js";
 import { comparison, TIMES_AS_LONG, TIMES_LESS } from "../rig/report.js";
-import { alternate, pluck, repeat } from "../rig/samples.js";
+import { alternate, median, pluck, repeat } from "../rig/samples.js";
 
 const FULL = { sessions: 20, processes: 3, warmUp: 4000, rounds: 15, calls: 200 };
 const QUICK = { sessions: 2, processes: 1, warmUp: 5, rounds: 2, calls: 10 };
@@ -61,13 +61,18 @@ export async function measure({ quick }) {
     return { measure, unit, kind: TIMES_LESS, ours, beside: [{ ...node, ...bounds }, ...others] };
   };
   const [ours, node, stateless, floor] = series("latency");
-  const sdkAlone = { ...series("sdk").at(-1), name: "that SDK call alone, without the Runtime API" };
-  const beside = [...[floor, sdkAlone].map((other) => ({ ...other, must: 1.4, aim: 1.15 })), node, stateless];
+  const sdkAlone = { ...series("sdk").at(-1), name: "the SDK call, timed from inside" };
+  const exchange = median(floor.samples) - median(sdkAlone.samples);
+  const inside = { ...ours, samples: ours.samples.map((ms) => ms - exchange) };
+  const latency = (measure, ours, bare, ...others) => {
+    return { measure, unit: "ms", kind: TIMES_AS_LONG, ours, beside: [{ ...bare, must: 1.4, aim: 1.15 }, ...others] };
+  };
   return {
     warm: comparison([
       usage("CPU a call", "ms", "cpu", { must: 4, aim: 8 }),
       usage("peak memory", "MB", "memory", { must: 7, aim: 10 }),
-      { measure: "latency through the Runtime API", unit: "ms", kind: TIMES_AS_LONG, ours, beside },
+      latency("latency through the Runtime API", ours, floor, sdkAlone, node, stateless),
+      latency("latency less that API's exchange", inside, sdkAlone),
     ]),
   };
 }
