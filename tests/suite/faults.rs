@@ -252,3 +252,17 @@ async fn with_the_table_down_only_health_and_static_files_answer() {
         w.get(path).by(&w.root).await.is(status);
     }
 }
+
+#[tokio::test]
+async fn an_import_reports_no_fault_as_a_bad_row() {
+    let w = World::start().await;
+    w.expect_faults();
+    for index in 0.. {
+        w.proxy.reset(Some((index, Fault::ServerError)));
+        let reply = w.post("/users/import", json!({"email": format!("row{index}@example.com")})).by(&w.root).await;
+        assert!(reply.status == 503 || reply["created"] == 1, "call {index}: {reply:?}");
+        if index >= w.proxy.operations().len() {
+            break;
+        }
+    }
+}

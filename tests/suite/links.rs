@@ -177,3 +177,36 @@ async fn an_invitation_brings_a_newcomer_or_a_user_into_the_tenant_while_its_sen
     w.grant(&admin, &tenant, "user").await;
     late.await.is(400);
 }
+
+#[tokio::test]
+async fn a_link_lets_in_no_account_that_is_locked_or_was_disabled_since() {
+    let w = World::with(&[("LOCKOUT_THRESHOLD", "2")]).await;
+    let pat = w.user().await;
+    for _ in 0..2 {
+        w.login(&pat.email, "wrong").await.is(401);
+    }
+    magic(&w, &w.link("magic-link", &pat.email).await).await.is(401);
+
+    w.post("/invitations", json!({"email": pat.email, "tenant_id": w.tenant().await})).by(&w.root).await.is(202);
+    let accept = w.post("/auth/invitations/accept", json!({"token": w.mailed_token(&pat.email).await}));
+    w.patch(&format!("/users/{}", pat.id), json!({"status": "disabled"})).by(&w.root).await.is(200);
+    accept.await.says(400, "token");
+}
+
+#[tokio::test]
+async fn a_token_that_we_did_not_sign_is_not_looked_up() {
+    let w = World::start().await;
+    let forged = format!("{}.AAAA", w.link("magic-link", ROOT_EMAIL).await.rsplit_once('.').unwrap().0);
+    w.proxy.reset(None);
+    magic(&w, &forged).await.is(401);
+    assert!(w.proxy.calls().iter().all(|(_, request)| !request.to_string().contains("LINK#")));
+}
+
+#[tokio::test]
+async fn the_registration_form_is_denied_and_audited_while_registration_is_off() {
+    let (w, jar) = (World::start().await, Jar::default());
+    let token = w.get("~/login").jar(&jar).await.field("csrfmiddlewaretoken");
+    let fields = [("email", "new@example.com"), ("password", PASSWORD), ("csrfmiddlewaretoken", &token)];
+    w.form("~/register", &fields).jar(&jar).await.is(403);
+    assert_eq!(w.audited("permission.denied").await[0]["details"]["endpoint"], "POST /register");
+}

@@ -141,3 +141,12 @@ async fn a_tenant_can_require_a_second_factor() {
     w.add_totp(&owner).await;
     assert_eq!([w.demo(&owner).await, w.demo(&key).await, w.demo(&earlier).await], [200, 200, 403]);
 }
+
+#[tokio::test]
+async fn enrolling_again_does_not_switch_off_an_active_authenticator_app() {
+    let w = World::start().await;
+    let pat = w.user().await;
+    w.add_totp(&pat).await;
+    w.post("/auth/mfa/enroll", json!({})).by(&pat).await.says(409, "already active");
+    w.login(&pat.email, PASSWORD).await.is(202);
+}

@@ -81,3 +81,12 @@ async fn with_no_tenant_named_a_resource_is_checked_where_it_was_registered() {
     let question = json!({"permission": "report:read", "resource": "report/1", "user_id": pat.id});
     assert_eq!(w.post("/authz/check", question).by(&service).await["allowed"], true);
 }
+
+#[tokio::test]
+async fn a_role_in_one_tenant_answers_for_no_resource_of_another() {
+    let w = World::start().await;
+    let outsider = w.member(&w.tenant().await, "tenant_admin").await;
+    assert!(w.put("/resources/report/1", json!({})).by(&w.root).await.status < 300);
+    let question = json!({"permission": "report:read", "resource": "report/1", "tenant_id": "default"});
+    w.post("/authz/check", question).by(&outsider).await.is(403);
+}

@@ -118,6 +118,9 @@ async fn a_signed_assertion_must_be_meant_for_us_now_and_in_this_browser() {
         ("NotBefore=\"2", "NotBefore=\"3", "not yet valid"),
         ("cm:bearer", "cm:holder-of-key", "no bearer"),
         ("InResponseTo=\"", "InResponseTo=\"x", "InResponseTo is not"),
+        ("</a:Conditions>", "<a:Condition/></a:Conditions>", "a condition that we do not know"),
+        ("</a:NameID>", "</a:NameID><a:NameID>root@example.com</a:NameID>", "more than one NameID"),
+        (PAT, " ", "the NameID is empty"),
         ("InResponseTo=", "Address=", "started by the provider is off"),
     ];
     for (from, to, cause) in edits {
@@ -136,6 +139,30 @@ async fn a_signed_assertion_must_be_meant_for_us_now_and_in_this_browser() {
     tardy.complete(&w, &idp).await.is(200);
     w.wait(121);
     refused(&w, late.complete(&w, &idp), "expired").await;
+}
+
+#[tokio::test]
+async fn a_response_must_be_a_success_for_the_same_request_with_a_plain_signature() {
+    let w = World::start().await;
+    let idp = w.saml_idp(json!({})).await;
+    let again = r#"<Transform Algorithm="http://www.w3.org/2001/10/xml-exc-c14n#"/>"#.repeat(2) + "</Transforms>";
+    let cases: [(&str, &dyn Fn(&str) -> String); 5] = [
+        ("not a SAML 2.0 Response", &|assertion| {
+            response(&idp.sign(assertion)).replace("p:Response", "p:LogoutResponse")
+        }),
+        ("status is Responder", &|assertion| response(&idp.sign(assertion)).replace("Success", "Responder")),
+        ("different requests", &|assertion| {
+            idp.sign(&response(assertion).replacen(" ID=", " InResponseTo=\"_other\" ID=", 1))
+        }),
+        ("has an Object", &|assertion| response(&idp.sign(assertion)).replace("</Signature>", "<Object/></Signature>")),
+        ("too many transforms", &|assertion| {
+            response(&idp.sign_altered(assertion, |template| template.replace("</Transforms>", &again)))
+        }),
+    ];
+    for (cause, alter) in cases {
+        let trip = w.saml_trip(None, PAT).await;
+        refused(&w, trip.post(&w, &alter(&trip.assertion)), cause).await;
+    }
 }
 
 #[tokio::test]

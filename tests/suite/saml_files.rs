@@ -105,8 +105,9 @@ fn a_certificate_is_the_same_in_every_shape_that_people_paste() {
     for shape in shapes {
         assert_eq!(read_all(&shape).unwrap(), read_all(&pem).unwrap(), "{shape}");
     }
-    assert!(
-        read_all(&bare[..400]).is_err()
-            && read_all(std::str::from_utf8(&idp.key.private_key_to_pem_pkcs8().unwrap()).unwrap()).is_err()
-    );
+    assert!(read_all(&bare[..400]).is_err());
+    let private = String::from_utf8(idp.key.private_key_to_pem_pkcs8().unwrap()).unwrap();
+    for pasted in [private.clone(), pem + &private] {
+        assert!(read_all(&pasted).unwrap_err().detail.contains("private key"));
+    }
 }

@@ -1,5 +1,7 @@
 //! Tamper evidence. These tests change the table and the archive directly.
 
+use aegis_shared::model::audit::Checkpoint;
+
 use crate::harness::*;
 
 /// Three sealed periods, each with sign-ins in it.
@@ -104,4 +106,15 @@ async fn two_workers_make_one_chain_and_a_stalled_one_is_noticed() {
     let rest = w.get(&format!("/audit-logs/verify?cursor={}", page.text("next_cursor"))).by(&w.root).await.is(200);
     assert_eq!((&rest["checkpoints"], &rest["problems"], &rest["next_cursor"]), (&json!(1), &json!([]), &Value::Null));
     assert_eq!(w.get("/audit-logs/seal").by(&w.root).await["overdue"], false);
+}
+
+#[tokio::test]
+async fn the_worker_adopts_no_checkpoint_that_someone_else_put_into_the_archive() {
+    let w = sealed(&[]).await;
+    let archived = |sequence| w.data.path().join("archive").join(Checkpoint::archive_name(sequence));
+    std::fs::copy(archived(3), archived(4)).unwrap();
+    w.expect_faults();
+    w.wait(3600);
+    assert!(w.dev.pump.tick().await.is_err());
+    assert!(leaks::faults().iter().any(|fault| fault.contains("is not genuine")));
 }

@@ -127,3 +127,23 @@ async fn a_tenants_admin_gets_no_device_for_someone_who_also_belongs_elsewhere()
     w.grant(&pat, &w.tenant().await, "user").await;
     enrol.await.says(403, "also belongs elsewhere");
 }
+
+#[tokio::test]
+async fn a_tenants_provider_does_not_take_over_an_unverified_account_that_also_belongs_elsewhere() {
+    let w = World::start().await;
+    let (tenant, squatter, idp) = (w.tenant().await, squat(&w).await, Idp::new());
+    w.grant(&squatter, &tenant, "user").await;
+    w.put(&format!("/sso/config?tenant_id={tenant}"), idp.config(json!({}))).by(&w.root).await.is(200);
+    w.saml_trip(Some(&tenant), VICTIM).await.complete(&w, &idp).await.is(401);
+    assert_eq!(w.demo(&squatter).await, 200);
+}
+
+#[tokio::test]
+async fn a_key_for_a_tenant_that_requires_mfa_cannot_be_made_from_another_without_it() {
+    let w = World::start().await;
+    let (pat, strict) = (w.user().await, w.tenant().await);
+    w.grant(&pat, &strict, "user").await;
+    w.patch(&format!("/tenants/{strict}"), json!({"require_mfa": true})).by(&w.root).await.is(200);
+    w.wait(5);
+    w.post("/api-keys", json!({"name": "k", "tenant_id": strict})).by(&pat).await.says(403, "MFA");
+}

@@ -5,6 +5,12 @@ use jsonwebtoken::{Algorithm, EncodingKey, Header};
 
 use crate::harness::*;
 
+fn signing_key(w: &World) -> EncodingKey {
+    let ring: Value =
+        serde_json::from_slice(&std::fs::read(w.data.path().join("secrets/signing.json")).unwrap()).unwrap();
+    EncodingKey::from_rsa_pem(ring["keys"][0]["material"].as_str().unwrap().as_bytes()).unwrap()
+}
+
 #[tokio::test]
 async fn a_token_that_is_not_exactly_ours_is_refused() {
     let w = World::start().await;
@@ -20,9 +26,7 @@ async fn a_token_that_is_not_exactly_ours_is_refused() {
     let published = w.get("~/.well-known/jwks.json").await.json["keys"][0].clone();
     let header = |algorithm| Header { kid: published["kid"].as_str().map(str::to_owned), ..Header::new(algorithm) };
     let other_key = EncodingKey::from_rsa_pem(&saml::Idp::new().key.private_key_to_pem_pkcs8().unwrap()).unwrap();
-    let ring: Value =
-        serde_json::from_slice(&std::fs::read(w.data.path().join("secrets/signing.json")).unwrap()).unwrap();
-    let our_key = EncodingKey::from_rsa_pem(ring["keys"][0]["material"].as_str().unwrap().as_bytes()).unwrap();
+    let our_key = signing_key(&w);
     assert_eq!(w.demo(jsonwebtoken::encode(&header(Algorithm::RS256), &claims, &our_key).unwrap()).await, 200);
     let unsigned = [json!(header(Algorithm::RS512)), claims.clone()].map(|part| base64url(part.to_string())).join(".");
     let signature = jsonwebtoken::crypto::sign(unsigned.as_bytes(), &our_key, Algorithm::RS256).unwrap();
@@ -61,6 +65,19 @@ async fn a_token_that_is_not_exactly_ours_is_refused() {
         assert_eq!((w.demo(token).await, w.get("/auth/me").by(token).await.status), (401, 401), "forgery {index}");
     }
     w.refresh(&pat.token).await.is(401);
+}
+
+#[tokio::test]
+async fn a_replaced_signing_key_counts_for_nothing_even_under_its_successors_name() {
+    let w = World::start().await;
+    let (pat, leaked) = (w.user().await, signing_key(&w));
+    assert_eq!(w.demo(&pat).await, 200);
+    aegis_rotate::handle(&w.app(&[]), &json!({"action": "replace-signing-keys"})).await.unwrap();
+    w.wait(61);
+    let renewed = w.refresh(&pat.refresh).await.is(200).text("access_token");
+    let forged =
+        jsonwebtoken::encode(&jsonwebtoken::decode_header(&renewed).unwrap(), &dpop::claims(&renewed), &leaked);
+    assert_eq!([w.demo(forged.unwrap()).await, w.demo(&pat).await, w.demo(&renewed).await], [401, 401, 200]);
 }
 
 #[tokio::test]
@@ -111,6 +128,10 @@ async fn knowing_a_sessions_id_is_not_enough_to_end_it() {
     let pat = w.user().await;
     let sid = dpop::claims(&pat.token)["sid"].as_str().unwrap().to_owned();
     w.refresh(&format!("ae_rt.{}.{sid}.made.up", pat.id)).await.is(401);
+    w.call("POST", "/auth/logout")
+        .header("cookie", format!("aegis_refresh=ae_rt.{}.{sid}.made.up", pat.id))
+        .await
+        .is(401);
     w.get("/auth/me").header("cookie", format!("sessionid=ae_sc.{}.{sid}.madeup", pat.id)).await.is(401);
     assert_eq!(w.demo(&pat).await, 200);
 }

@@ -20,6 +20,23 @@ async fn stand_in(answer: impl Fn(&str) -> String + Clone + Send + Sync + 'stati
     url
 }
 
+/// The fields that connect a stand-in for GitHub. `more` goes into its token response.
+async fn github(mut more: Value) -> Value {
+    const TOKEN: &str = "the-providers-own-access-token";
+    leaks::note(TOKEN);
+    (more["access_token"], more["id"], more["login"]) = (json!(TOKEN), json!(1), json!("kim"));
+    let url = stand_in(move |path| match path {
+        "/api/v3/user/emails" => json!([{"email": "kim@example.com", "primary": true, "verified": true}]).to_string(),
+        _ => more.to_string(),
+    });
+    json!({"preset": "github", "issuer": url.await, "client_id": "ours", "client_secret": "our-secret-at-the-provider"})
+}
+
+async fn return_from_github(w: &World, jar: &Jar) -> Reply {
+    let state = w.get("~/admin/login/oidc").jar(jar).await.is(302).redirected("state");
+    w.get(&format!("/sso/oauth/github/callback?code=x&state={state}")).jar(jar).await
+}
+
 fn metadata(idp: &Idp) -> String {
     let certificate = base64::engine::general_purpose::STANDARD.encode(idp.certificate.to_der().unwrap());
     format!(
@@ -49,6 +66,9 @@ async fn metadata_at_an_address_is_fetched_again_when_the_provider_changes_its_k
     w.wait(3601);
     assert_eq!((signs_in(&new).await, w.audited("sso.certificates_refreshed").await.len()), (200, 1));
     assert_eq!(w.audited("sso.refresh_failed").await.len(), 1);
+    *published.lock().unwrap() = metadata(&old).replace(ISSUER, "https://other.example.com");
+    w.wait(3601);
+    assert_eq!([signs_in(&old).await, signs_in(&new).await], [401, 200]);
 }
 
 #[tokio::test]
@@ -73,15 +93,8 @@ async fn a_failed_discovery_is_explained_to_the_admin_and_not_to_the_visitor() {
 
 #[tokio::test]
 async fn upstream_tokens_are_kept_sealed_and_renewed_and_a_state_lasts_ten_minutes() {
-    const TOKEN: &str = "the-providers-own-access-token";
     let w = World::start().await;
-    let url = stand_in(|path| match path {
-        "/api/v3/user/emails" => json!([{"email": "kim@example.com", "primary": true, "verified": true}]).to_string(),
-        _ => json!({"access_token": TOKEN, "id": 1, "login": "kim"}).to_string(),
-    });
-    leaks::note(TOKEN);
-    let fields = json!({"preset": "github", "issuer": url.await, "client_id": "ours", "client_secret": "our-secret-at-the-provider"});
-    w.post("/sso/providers", fields).by(&w.root).await.is(201);
+    w.post("/sso/providers", github(json!({})).await).by(&w.root).await.is(201);
     let comes_back = async |after: i64| {
         let jar = Jar::default();
         let state = w.get("~/admin/login/oidc").jar(&jar).await.is(302).redirected("state");
@@ -97,15 +110,9 @@ async fn upstream_tokens_are_kept_sealed_and_renewed_and_a_state_lasts_ten_minut
 #[tokio::test]
 async fn upstream_tokens_go_when_a_reset_unlinks_their_identity() {
     let w = World::start().await;
-    let url = stand_in(|path| match path {
-        "/api/v3/user/emails" => json!([{"email": "kim@example.com", "primary": true, "verified": true}]).to_string(),
-        _ => json!({"access_token": "theirs", "id": 1, "login": "kim"}).to_string(),
-    });
-    let fields = json!({"preset": "github", "issuer": url.await, "client_id": "ours", "client_secret": "our-secret"});
-    w.post("/sso/providers", fields).by(&w.root).await.is(201);
+    w.post("/sso/providers", github(json!({})).await).by(&w.root).await.is(201);
     let jar = Jar::default();
-    let state = w.get("~/admin/login/oidc").jar(&jar).await.is(302).redirected("state");
-    w.get(&format!("/sso/oauth/github/callback?code=x&state={state}")).jar(&jar).await.is(200);
+    return_from_github(&w, &jar).await.is(200);
     let id = w.get("/auth/me").jar(&jar).await.is(200).text("id");
     w.patch(&format!("/users/{id}"), json!({"password": PASSWORD, "email_verified": false})).by(&w.root).await.is(200);
     assert_eq!(w.proxy.items("UPSTREAM#").await.len(), 1);
@@ -116,9 +123,19 @@ async fn upstream_tokens_go_when_a_reset_unlinks_their_identity() {
 }
 
 #[tokio::test]
-async fn a_clients_bad_key_address_is_refused_by_its_field() {
+async fn an_error_page_or_an_endless_answer_is_not_read_as_metadata() {
     let w = World::start().await;
-    let fields = json!({"name": "c", "grant_types": ["client_credentials"], "jwks_uri": "keys"});
-    let refused = w.post("/oauth/clients", fields).by(&w.root).await.is(400);
-    assert!(refused["fields"]["jwks_uri"].as_str().unwrap().starts_with("is not a URL"));
+    let failing = receiver::Receiver::start().await;
+    failing.answer(500);
+    for (url, words) in [(failing.url.clone(), "it answered 500"), (stand_in(|_| " ".repeat(2 << 20)).await, "1 MiB")] {
+        w.put("/sso/config", json!({"idp_metadata_url": url})).by(&w.root).await.says(400, words);
+    }
+}
+
+#[tokio::test]
+async fn tokens_too_large_to_keep_fail_the_sign_in_by_name() {
+    let w = World::start().await;
+    w.post("/sso/providers", github(json!({"refresh_token": "r".repeat(70_000)})).await).by(&w.root).await.is(201);
+    return_from_github(&w, &Jar::default()).await.is(401);
+    assert!(w.audited("auth.login_failed").await[0].to_string().contains("64 KiB"));
 }

@@ -40,6 +40,7 @@ const BAD_ANSWERS = {
   "a second audience as its party": [person("ada", { aud: [CLIENT.client_id, "b"], azp: "b" }), /another client/],
   "another issuer": [person("ada", { iss: "https://other.example.com" }), /another issuer/],
   "an expired token": [person("ada", { exp: HOUR_AGO }), /has expired/],
+  "a token that is not yet valid": [person("ada", { nbf: HOUR_AGO + 7200 }), /is not yet valid/],
   "no expiry": [person("ada", { exp: undefined }), /has expired/],
   "no subject": [person("ada", { sub: "" }), /no subject/],
   "another key": [{ sign: (claims) => signed(claims, stranger.privateKey) }, /signature does not verify/],

@@ -78,6 +78,11 @@ impl Call {
         self
     }
 
+    /// Adds to a query that is already there.
+    pub fn query(self, name: &str, value: &str) -> Self {
+        Self { path: format!("{}&{name}={value}", self.path), ..self }
+    }
+
     pub fn by(self, credential: impl AsRef<str>) -> Self {
         self.header("authorization", format!("Bearer {}", credential.as_ref()))
     }

@@ -26,14 +26,22 @@ impl Passkey {
         EcdsaKeyPair::from_pkcs8(&ECDSA_P256_SHA256_ASN1_SIGNING, &self.0).unwrap()
     }
 
+    pub fn new() -> Self {
+        Self(EcdsaKeyPair::generate(&ECDSA_P256_SHA256_ASN1_SIGNING).unwrap().to_pkcs8v1().unwrap().as_ref().to_vec())
+    }
+
     pub async fn register(w: &World, person: &Person) -> Self {
-        let key = Self(
-            EcdsaKeyPair::generate(&ECDSA_P256_SHA256_ASN1_SIGNING).unwrap().to_pkcs8v1().unwrap().as_ref().to_vec(),
-        );
+        let key = Self::new();
+        key.registration(w, person).await.await.is(201);
+        key
+    }
+
+    /// The request that finishes a started registration.
+    pub async fn registration(&self, w: &World, person: &Person) -> Call {
         let (started, id) =
-            (w.post("/auth/webauthn/register/start", json!({})).by(person).await.is(200), sha256(&key.0));
+            (w.post("/auth/webauthn/register/start", json!({})).by(person).await.is(200), sha256(&self.0));
         // CBOR: a COSE key, and then a map of the format `none`, an empty statement and the data.
-        let point = key.pair().public_key().as_ref().to_vec();
+        let point = self.pair().public_key().as_ref().to_vec();
         let cose = [b"\xa5\x01\x02\x03\x26\x20\x01\x21\x58\x20", &point[1..33], b"\x22\x58\x20", &point[33..]].concat();
         let data =
             [authenticator_data(PRESENT_AND_VERIFIED | HAS_KEY).as_slice(), &[0; 16], &[0, 32], &id, &cose].concat();
@@ -47,9 +55,6 @@ impl Passkey {
             json!({"challenge_id": started["challenge_id"], "credential": credential}),
         )
         .by(person)
-        .await
-        .is(201);
-        key
     }
 
     /// The request that answers a started sign-in.
