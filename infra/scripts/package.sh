@@ -12,5 +12,6 @@ done
 rm -rf target/lambda
 build_release "${others[@]}"
 carry_libraries target/lambda/sso/bootstrap
-cargo lambda build --locked --profile authorizer --package aegis-authorizer
+# Huge pages would add megabytes to a function that needs few. Set here, the feature does not reach login.
+cargo lambda build --locked --profile authorizer --package aegis-authorizer --features mimalloc/no_thp
 infra/scripts/check-artifacts.sh target/lambda

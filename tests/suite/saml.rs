@@ -10,6 +10,8 @@ use crate::harness::*;
 
 const PAT: &str = "pat@example.com";
 
+type Alteration<'a> = &'a dyn Fn(&str) -> String;
+
 /// The person gets a plain page with a reference, and the audit log the cause under that reference.
 async fn refused(w: &World, call: Call, cause: &str) {
     let page = call.await.says(401, "Sign-in failed");
@@ -70,7 +72,6 @@ async fn identity_comes_only_from_what_the_providers_signature_covers() {
     let forged = |assertion: &str| assertion.replace(PAT, ROOT_EMAIL).replace("ID=\"_", "ID=\"_x");
     let signature = |signed: &str| format!("<Signature{}</Signature>", between(signed, "<Signature", "</Signature>"));
     let xslt = "<Transforms><Transform Algorithm=\"http://www.w3.org/TR/1999/REC-xslt-19991116\"/>";
-    type Alteration<'a> = &'a dyn Fn(&str) -> String;
     let cases: [(&str, Alteration); 16] = [
         ("neither", &|a| response(a)),
         ("neither", &|a| response(&encrypt(a, &ours, "aes128-gcm"))),
@@ -146,7 +147,7 @@ async fn a_response_must_be_a_success_for_the_same_request_with_a_plain_signatur
     let w = World::start().await;
     let idp = w.saml_idp(json!({})).await;
     let again = r#"<Transform Algorithm="http://www.w3.org/2001/10/xml-exc-c14n#"/>"#.repeat(2) + "</Transforms>";
-    let cases: [(&str, &dyn Fn(&str) -> String); 5] = [
+    let cases: [(&str, Alteration); 5] = [
         ("not a SAML 2.0 Response", &|assertion| {
             response(&idp.sign(assertion)).replace("p:Response", "p:LogoutResponse")
         }),

@@ -1,6 +1,6 @@
 //! The five shapes of authorizer event. Any field may be missing or null, so they are told apart by their marks.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 
 use aegis_shared::model::key::is_safe;
 use aegis_shared::model::origin::header;
@@ -8,7 +8,7 @@ use aegis_shared::{Error, Result};
 use http::{HeaderMap, HeaderName, HeaderValue, Method};
 use serde::Deserialize;
 
-type Texts = Option<HashMap<String, Option<String>>>;
+type Texts = Option<BTreeMap<String, Option<String>>>;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Gateway {
@@ -32,7 +32,7 @@ pub struct Event {
     path: Option<String>,
     raw_path: Option<String>,
     headers: Texts,
-    multi_value_headers: Option<HashMap<String, Option<Vec<String>>>>,
+    multi_value_headers: Option<BTreeMap<String, Option<Vec<String>>>>,
     cookies: Option<Vec<String>>,
     query_string_parameters: Texts,
     stage_variables: Texts,
@@ -90,7 +90,7 @@ impl Event {
     }
 
     pub(crate) fn headers(&self) -> HeaderMap {
-        let mut headers = HeaderMap::new();
+        let mut headers = HeaderMap::with_capacity(24);
         let mut add = |name: &str, value: &str| {
             if let (Ok(name), Ok(value)) = (HeaderName::try_from(name), HeaderValue::from_bytes(value.as_bytes())) {
                 let _ = headers.try_append(name, value);

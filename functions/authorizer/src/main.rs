@@ -4,6 +4,10 @@ use aegis_authorizer::Authorizer;
 use aegis_shared::service::{app, context::Context};
 use lambda_runtime::{LambdaEvent, service_fn};
 
+/// The SDK allocates so often that the system's allocator took an eighth of a call's CPU.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() -> std::process::ExitCode {
     app::run(|app| async move {
         let authorizer = &Authorizer::new(&app)?;

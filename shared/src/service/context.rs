@@ -134,9 +134,13 @@ impl Context {
     }
 
     /// Gives up in time to answer 503 before the gateway gives up on us.
-    pub async fn within<T>(&self, seconds: u64, work: impl Future<Output = Result<T>>) -> Result<T> {
-        let outcome = tokio::time::timeout(Duration::from_secs(seconds), work).await;
-        outcome.unwrap_or_else(|_| Err(Error::unavailable("the request ran out of time")))
+    pub fn within<T>(&self, seconds: u64, work: impl Future<Output = Result<T>>) -> impl Future<Output = Result<T>> {
+        // A request's future is tens of kilobytes. Unboxed, every layer of the runtime would copy it.
+        let work = Box::pin(work);
+        async move {
+            let outcome = tokio::time::timeout(Duration::from_secs(seconds), work).await;
+            outcome.unwrap_or_else(|_| Err(Error::unavailable("the request ran out of time")))
+        }
     }
 
     /// Logs and counts a fault. Refusals are not faults, and alarm nobody.
