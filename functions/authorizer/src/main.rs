@@ -4,7 +4,7 @@ use aegis_authorizer::Authorizer;
 use aegis_shared::service::{app, context::Context};
 use lambda_runtime::{LambdaEvent, service_fn};
 
-/// The SDK allocates so often that the system's allocator took an eighth of a call's CPU.
+/// The SDK allocates so often that the system's allocator would take an eighth of a call's CPU.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
