@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Installs what is missing for each named purpose: build, package, deploy or test. Everything but system packages goes
-# into .tools/ and tests/node_modules/.
+# Installs what is missing for each named purpose: build, package, deploy, test or bench. Everything but system
+# packages goes into .tools/ and tests/node_modules/.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 
@@ -57,7 +57,10 @@ for purpose in "$@"; do
       python_tools test tests/requirements.txt
       node_packages tests
       ;;
-    bench) node_packages tests/bench ;;
+    bench)
+      { command -v wrk && command -v zip; } > /dev/null || system_packages wrk zip
+      node_packages tests/bench
+      ;;
     *) fail "unknown purpose: $purpose" ;;
   esac
 done
