@@ -614,7 +614,7 @@ Resources:
               Condition:
                 ForAllValues:StringLike:
                   dynamodb:LeadingKeys:
-                    ["CLAIM#*", "ATTEMPTS#*", "RESOURCE#*", "WEBHOOK#*", "DELIVERY#*", "NOTIFICATION#*"]
+                    ["CLAIM#*", "ATTEMPTS#*", "RESOURCE#*", "WEBHOOK#*", "DELIVERY#*", "NOTIFICATION#*", "REMOVAL#*"]
             - Effect: Allow
               Action: [dynamodb:Query]
               Resource: !GetAtt MainTable.Arn
@@ -628,7 +628,7 @@ Resources:
                 ForAllValues:StringLike:
                   dynamodb:LeadingKeys:
                     ["USER#*", "CLAIM#*", "MEMBER#*", "TENANT#*", "RESOURCE#*", "IPBLOCKS#*", "WEBHOOK#*",
-                     "DELIVERY#*", "NOTIFICATION#*", "JOB#*"]
+                     "DELIVERY#*", "NOTIFICATION#*", "JOB#*", "REMOVAL#*"]
             - Effect: Allow
               Action: [dynamodb:DeleteItem]
               Resource: !GetAtt MainTable.Arn
@@ -819,7 +819,7 @@ Resources:
     Metadata: {SkipBuild: true}
     Properties:
       CodeUri: target/lambda/worker/
-      MemorySize: 1024
+      MemorySize: 1769 # one full vCPU, which sealing needs at the audit table's top rate
       Timeout: 120
       LoggingConfig: {LogGroup: !Ref WorkerLogs}
       Environment:
@@ -851,7 +851,9 @@ Resources:
               Resource: !Sub "${MainTable.Arn}/index/list"
               Condition:
                 ForAllValues:StringLike:
-                  dynamodb:LeadingKeys: ["DUE#*", "MEMBERS#*", "KEYS#*", "DEVICES#*", "CLIENTS#*", "PROVIDERS#*"]
+                  dynamodb:LeadingKeys:
+                    ["DUE#*", "LANES#*", "MEMBERS#*", "KEYS#*", "DEVICES#*", "ENROLLMENTS#*", "CLIENTS#*", "PROVIDERS#*",
+                     "RESOURCES#*", "NOTIFICATIONS#*"]
             - Effect: Allow
               Action: [dynamodb:PutItem]
               Resource: !GetAtt MainTable.Arn
@@ -859,7 +861,7 @@ Resources:
                 ForAllValues:StringLike:
                   dynamodb:LeadingKeys:
                     ["USER#*", "SESSION#*", "JOB#*", "LINK#*", "DELIVERY#*", "NOTIFICATION#*", "COUNTS#*", "TALLY#*",
-                     "NETWORKS#*", "SEEN#*"]
+                     "NETWORKS#*", "SEEN#*", "WEBHOOK#*"]
             - Effect: Allow
               Action: [dynamodb:DeleteItem]
               Resource: !GetAtt MainTable.Arn
@@ -868,7 +870,7 @@ Resources:
                   dynamodb:LeadingKeys:
                     ["MEMBER#*", "SESSION#*", "JOB#*", "LINK#*", "SOCKET#*", "KEY#*", "PASSKEY#*", "UPSTREAM#*",
                      "WEBHOOK#*", "DEVICE#*", "CLIENT#*", "CLIENTSTATUS#*", "PROVIDER#*", "SAML#*", "SPKEY#*",
-                     "SIGNIN#*"]
+                     "SIGNIN#*", "ENROLLMENT#*", "RESOURCE#*", "NOTIFICATION#*", "REMOVAL#*"]
             - Effect: Allow
               Action: [dynamodb:UpdateItem]
               Resource: !GetAtt MainTable.Arn
@@ -996,7 +998,24 @@ Resources:
       MaximumRecordAgeInSeconds: 21600
       DestinationConfig: {OnFailure: {Destination: !GetAtt DeadLetters.Arn}}
       FilterCriteria:
-        Filters: [{Pattern: '{"eventName":["INSERT"],"dynamodb":{"Keys":{"pk":{"S":[{"prefix":"JOB#"}]}}}}'}]
+        Filters: [{Pattern: '{"eventName":["INSERT"],"dynamodb":{"Keys":{"pk":{"S":[{"prefix":"JOB#"}]},"sk":{"S":[{"prefix":"-"},{"prefix":"mail:"}]}}}}'}]
+
+  # A reader of its own, so that mail never waits for a webhook's receiver. A stream serves two readers at most.
+  DeliveryStream:
+    Type: AWS::Lambda::EventSourceMapping
+    Properties:
+      FunctionName: !Ref WorkerFunction
+      EventSourceArn: !GetAtt MainTable.StreamArn
+      StartingPosition: TRIM_HORIZON
+      BatchSize: 25
+      ParallelizationFactor: 10
+      FunctionResponseTypes: [ReportBatchItemFailures]
+      BisectBatchOnFunctionError: true
+      MaximumRetryAttempts: 5
+      MaximumRecordAgeInSeconds: 21600
+      DestinationConfig: {OnFailure: {Destination: !GetAtt DeadLetters.Arn}}
+      FilterCriteria:
+        Filters: [{Pattern: '{"eventName":["INSERT"],"dynamodb":{"Keys":{"pk":{"S":[{"prefix":"JOB#"}]},"sk":{"S":[{"prefix":"webhooks:"}]}}}}'}]
 
   AuditStream:
     Type: AWS::Lambda::EventSourceMapping
@@ -1441,6 +1460,51 @@ Resources:
       Threshold: 3
       ComparisonOperator: GreaterThanOrEqualToThreshold
       TreatMissingData: notBreaching
+      AlarmActions: !If [HasAlarmTopic, [!Ref AlarmTopicArn], []]
+
+  StreamAgeAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: The worker is five minutes behind a stream, so mail, webhooks or live notices are late.
+      Namespace: AWS/Lambda
+      MetricName: IteratorAge
+      Dimensions: [{Name: FunctionName, Value: !Ref WorkerFunction}]
+      Statistic: Maximum
+      Period: 300
+      EvaluationPeriods: 3
+      Threshold: 300000 # milliseconds
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      TreatMissingData: notBreaching
+      AlarmActions: !If [HasAlarmTopic, [!Ref AlarmTopicArn], []]
+
+  AgendaAgeAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: Retries and time-outs are ten minutes overdue, or the schedule has stopped.
+      Namespace: Aegis
+      MetricName: AgendaAge
+      Dimensions: [{Name: Stack, Value: !Ref AWS::StackName}]
+      Statistic: Maximum
+      Period: 300
+      EvaluationPeriods: 3
+      Threshold: 600
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      TreatMissingData: breaching
+      AlarmActions: !If [HasAlarmTopic, [!Ref AlarmTopicArn], []]
+
+  SealAgeAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: Sealing of the audit log is ten minutes behind, or has stopped.
+      Namespace: Aegis
+      MetricName: SealAge
+      Dimensions: [{Name: Stack, Value: !Ref AWS::StackName}]
+      Statistic: Maximum
+      Period: 300
+      EvaluationPeriods: 3
+      Threshold: 600
+      ComparisonOperator: GreaterThanOrEqualToThreshold
+      TreatMissingData: breaching
       AlarmActions: !If [HasAlarmTopic, [!Ref AlarmTopicArn], []]
 
   DeadLetterAlarm:

@@ -1,5 +1,6 @@
 //! Stored format version 1 still opens and works. The fixture is a frozen deployment with every kind of record; its
-//! keys and credentials were made for it and guard nothing. A later format gets a fixture of its own beside it.
+//! keys and credentials were made for it and guard nothing. Records that later releases added are in
+//! `format-1-additions`, whose files go on top of that deployment.
 
 use aegis::dev::template::Template;
 use aegis_shared::edge::ambient::Clock;
@@ -14,9 +15,11 @@ fn fixture(file: &str) -> String {
     std::fs::read_to_string(process::repository().join("tests/fixtures/format-1").join(file)).unwrap()
 }
 
-fn items() -> Vec<Value> {
-    fixture("items.jsonl").lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+fn items(file: &str) -> Vec<Value> {
+    fixture(file).lines().map(|line| serde_json::from_str(line).unwrap()).collect()
 }
+
+const ADDITIONS: [&str; 1] = ["../format-1-additions/worker.jsonl"];
 
 /// The deployment, at the moment when it was frozen, and what its users held.
 async fn thaw() -> (World, impl Fn(&str) -> String) {
@@ -27,7 +30,7 @@ async fn thaw() -> (World, impl Fn(&str) -> String) {
             .create(name, text.as_str().unwrap().as_bytes())
             .unwrap();
     }
-    proxy.restore(&items()).await;
+    proxy.restore(&items("items.jsonl")).await;
     clock.advance(about["frozen_at"].as_i64().unwrap() + 1 - clock.now().seconds());
     let mut w =
         World::on(proxy, data, &[("AEGIS_PUBLIC_URL", "http://localhost:3000"), ("LOCKOUT_THRESHOLD", "1")], clock)
@@ -38,7 +41,8 @@ async fn thaw() -> (World, impl Fn(&str) -> String) {
 
 #[test]
 fn the_fixture_has_every_kind_of_record_that_a_function_may_write() {
-    let (statements, items) = (Template::load().unwrap().0.to_string(), fixture("items.jsonl"));
+    let (statements, items) =
+        (Template::load().unwrap().0.to_string(), fixture("items.jsonl") + &ADDITIONS.map(fixture).concat());
     let writing = statements.split("\"Action\":").filter(|statement| statement.contains("dynamodb:PutItem"));
     let kinds: Vec<_> = writing
         .flat_map(|statement| statement.split('"').filter_map(|word| word.strip_suffix("#*")))
@@ -107,6 +111,26 @@ async fn every_list_and_the_worker_still_read_format_1() {
     let verified = w.get("/audit-logs/verify").by(&w.root).await.is(200);
     assert!(verified["problems"] == json!([]) && verified["entries"] != 0, "{}", verified.body);
     assert_ne!(w.get("/overview?days=1").by(&w.root).await["days"][0]["sign_ins"], 0);
+}
+
+#[tokio::test]
+async fn jobs_in_lanes_and_a_tenants_removal_are_still_worked_off() {
+    let (w, _) = thaw().await;
+    w.proxy.restore(&items(ADDITIONS[0])).await;
+    let resources = w.proxy.items("RESOURCE#").await.len();
+    w.wait(10);
+    w.tick().await;
+    assert_eq!((w.mail("guest@example.com").await.len(), w.proxy.items("REMOVAL#").await.len()), (1, 0));
+    assert_eq!(w.proxy.items("RESOURCE#").await.len(), resources - 1);
+}
+
+#[tokio::test]
+async fn a_connection_of_format_1_keeps_its_comma_and_its_leniency() {
+    let (w, _) = thaw().await;
+    let saved = w.put("/sso/config", json!({"name": "Renamed"})).by(&w.root).await.is(200);
+    let kept =
+        ["group_separator", "ignore_group_case", "allow_cbc", "require_authn_statement"].map(|name| &saved[name]);
+    assert_eq!(json!(kept), json!([",", true, true, false]));
 }
 
 #[tokio::test]

@@ -150,3 +150,18 @@ async fn enrolling_again_does_not_switch_off_an_active_authenticator_app() {
     w.post("/auth/mfa/enroll", json!({})).by(&pat).await.says(409, "already active");
     w.login(&pat.email, PASSWORD).await.is(202);
 }
+
+#[tokio::test]
+async fn a_passkey_used_inside_another_sites_frame_signs_nobody_in() {
+    let w = World::start().await;
+    let pat = w.user().await;
+    let key = passkey::Passkey::register(&w, &pat).await;
+    for (more, status) in [
+        ("\"crossOrigin\":true,", 401),
+        ("\"topOrigin\":\"https://other.example\",", 401),
+        ("\"crossOrigin\":false,", 200),
+    ] {
+        let started = w.post("/auth/webauthn/login/start", json!({})).await.is(200);
+        key.answer_with(&w, &pat.id, &started, more).await.is(status);
+    }
+}

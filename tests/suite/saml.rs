@@ -3,35 +3,11 @@
 use openssl::ec::{EcGroup, EcKey};
 use openssl::nid::Nid;
 use openssl::pkey::PKey;
-use openssl::x509::X509;
 
-use crate::harness::saml::{ISSUER, Idp, Trip, between, encrypt, response};
+use crate::harness::saml::{Alteration, ISSUER, Idp, addressed, between, encrypt, our_certificate, refused, response};
 use crate::harness::*;
 
 const PAT: &str = "pat@example.com";
-
-type Alteration<'a> = &'a dyn Fn(&str) -> String;
-
-/// The person gets a plain page with a reference, and the audit log the cause under that reference.
-async fn refused(w: &World, call: Call, cause: &str) {
-    let page = call.await.says(401, "Sign-in failed");
-    let entry = &w.audited("auth.login_failed").await[0];
-    assert!(entry["details"]["failure_reason"].to_string().contains(cause), "expected '{cause}' in {entry}");
-    assert!(
-        page.cookies().is_empty()
-            && page.body.contains(entry["request_id"].as_str().unwrap())
-            && !page.body.contains(cause)
-    );
-}
-
-async fn me(w: &World, trip: &Trip) -> Reply {
-    w.get("/auth/me").by(trip.jar.get("aegis_token")).await.is(200)
-}
-
-async fn our_certificate(w: &World) -> X509 {
-    let metadata = w.get("/sso/metadata").await.is(200).body;
-    X509::from_der(&aegis_sso::saml::xml::base64(between(&metadata, "<ds:X509Certificate>", "<")).unwrap()).unwrap()
-}
 
 #[tokio::test]
 async fn a_response_signs_in_wherever_its_signature_is_and_however_it_is_encrypted() {
@@ -39,16 +15,19 @@ async fn a_response_signs_in_wherever_its_signature_is_and_however_it_is_encrypt
     let (idp, ours) = (w.saml_idp(json!({})).await, our_certificate(&w).await);
     let shapes: [&dyn Fn(&str) -> String; 10] = [
         &|assertion| response(&idp.sign(assertion)),
-        &|assertion| idp.sign(&response(assertion)),
-        &|assertion| idp.sign(&response(&idp.sign(assertion))),
-        &|assertion| idp.sign(&response(assertion)).replace('\n', "\r\n"),
+        &|assertion| idp.sign(&addressed(&w, assertion)),
+        &|assertion| idp.sign(&addressed(&w, &idp.sign(assertion))),
+        &|assertion| idp.sign(&addressed(&w, assertion)).replace('\n', "\r\n"),
         &|assertion| format!("\u{feff}<?xml version=\"1.0\" encoding=\"utf-16\"?>{}", response(&idp.sign(assertion))),
         &|assertion| response(&encrypt(&idp.sign(assertion), &ours, "aes128-gcm")),
         &|assertion| response(&encrypt(&idp.sign(assertion), &ours, "aes256-cbc")),
-        &|assertion| idp.sign(&response(&encrypt(assertion, &ours, "aes256-gcm"))),
-        &|assertion| idp.sign(&response(&encrypt(&idp.sign(assertion), &ours, "aes128-cbc"))),
+        &|assertion| idp.sign(&addressed(&w, &encrypt(assertion, &ours, "aes256-gcm"))),
+        &|assertion| idp.sign(&addressed(&w, &encrypt(&idp.sign(assertion), &ours, "aes128-cbc"))),
         &|assertion| {
-            idp.sign(&response(&encrypt(&assertion.replacen(" xmlns:a=", " xmlns:unused=", 1), &ours, "aes128-gcm")))
+            idp.sign(&addressed(
+                &w,
+                &encrypt(&assertion.replacen(" xmlns:a=", " xmlns:unused=", 1), &ours, "aes128-gcm"),
+            ))
         },
     ];
     for (index, shape) in shapes.iter().enumerate() {
@@ -59,7 +38,7 @@ async fn a_response_signs_in_wherever_its_signature_is_and_however_it_is_encrypt
             "shape {index}: {:?}",
             w.audited("auth.login_failed").await
         );
-        let me = me(&w, &trip).await;
+        let me = trip.me(&w).await;
         assert_eq!([me.text("email"), me.text("name"), me.text("role")], [PAT, "Zoë Müller", "user"]);
     }
     assert_eq!(w.get("/users").by(&w.root).await.items().len(), 2);
@@ -76,7 +55,7 @@ async fn identity_comes_only_from_what_the_providers_signature_covers() {
         ("neither", &|a| response(a)),
         ("neither", &|a| response(&encrypt(a, &ours, "aes128-gcm"))),
         ("does not verify", &|a| response(&stranger.sign(a))),
-        ("does not verify", &|a| stranger.sign(&response(&idp.sign(a)))),
+        ("does not verify", &|a| stranger.sign(&addressed(&w, &idp.sign(a)))),
         ("does not verify", &|a| response(&encrypt(&stranger.sign(a), &ours, "aes128-cbc"))),
         ("does not verify", &|a| response(&idp.sign(a)).replace(PAT, ROOT_EMAIL)),
         ("does not decrypt", &|a| response(&encrypt(&idp.sign(a), &stranger.certificate, "aes128-gcm"))),
@@ -90,7 +69,7 @@ async fn identity_comes_only_from_what_the_providers_signature_covers() {
                 forged(a)
             ))
         }),
-        ("other than the element", &|a| response(&(signature(&idp.sign(a)) + a))),
+        ("other than the element", &|a| addressed(&w, &(signature(&idp.sign(a)) + a))),
         ("DOCTYPE", &|a| format!("<!DOCTYPE r [<!ENTITY e \"x\">]>{}", response(&idp.sign(a)))),
         ("outside itself", &|a| {
             response(&idp.sign(a)).replace("<X509Data>", "<RetrievalMethod URI=\"no-such-file\"/><X509Data>")
@@ -104,7 +83,7 @@ async fn identity_comes_only_from_what_the_providers_signature_covers() {
     }
     let trip = w.saml_trip(None, "root@example.com.evil.example").await;
     trip.post(&w, &response(&idp.sign(&trip.assertion)).replace(".evil", "<!---->.evil")).await.is(200);
-    assert_eq!(me(&w, &trip).await["email"], "root@example.com.evil.example");
+    assert_eq!(trip.me(&w).await["email"], "root@example.com.evil.example");
 }
 
 #[tokio::test]
@@ -153,7 +132,7 @@ async fn a_response_must_be_a_success_for_the_same_request_with_a_plain_signatur
         }),
         ("status is Responder", &|assertion| response(&idp.sign(assertion)).replace("Success", "Responder")),
         ("different requests", &|assertion| {
-            idp.sign(&response(assertion).replacen(" ID=", " InResponseTo=\"_other\" ID=", 1))
+            idp.sign(&addressed(&w, assertion).replacen(" ID=", " InResponseTo=\"_other\" ID=", 1))
         }),
         ("has an Object", &|assertion| response(&idp.sign(assertion)).replace("</Signature>", "<Object/></Signature>")),
         ("too many transforms", &|assertion| {
@@ -229,12 +208,15 @@ async fn groups_give_roles_but_never_at_or_above_the_configuring_admins() {
     let role_with = async |groups: &str| {
         let trip = w.saml_trip(None, PAT).await;
         trip.post(&w, &response(&idp.sign(&trip.assertion.replace(">staff<", &format!(">{groups}<"))))).await.is(200);
-        me(&w, &trip).await.text("role")
+        trip.me(&w).await.text("role")
     };
-    w.put("/sso/config", idp.config(json!({"role_mapping": {"staff": "readonly", "leads": "tenant_admin"}})))
-        .by(&admin)
-        .await
-        .is(200);
+    w.put(
+        "/sso/config",
+        idp.config(json!({"role_mapping": {"staff": "readonly", "leads": "tenant_admin"}, "group_separator": ","})),
+    )
+    .by(&admin)
+    .await
+    .is(200);
     assert_eq!(
         [role_with("staff,leads").await, role_with("staff").await, role_with("admin").await],
         ["tenant_admin", "readonly", "user"]
@@ -271,7 +253,7 @@ async fn a_tenants_provider_counts_in_that_tenant_alone() {
     w.grant(&shared, &a, "user").await;
     let trip = w.saml_trip(Some(&a), &shared.email).await;
     trip.complete(&w, &idp).await.is(200);
-    assert!(!me(&w, &trip).await.body.contains(&b));
+    assert!(!trip.me(&w).await.body.contains(&b));
     w.get("~/demo/x").jar(&trip.jar).header("x-tenant-id", &b).await.is(403);
     w.post("/api-keys", json!({"name": "k", "tenant_id": b})).jar(&trip.jar).await.is(403);
     w.post("/auth/mfa/enroll", json!({})).jar(&trip.jar).await.is(403);

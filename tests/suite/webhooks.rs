@@ -5,7 +5,6 @@ use aegis_shared::edge::outbound::{Guard, Resolver};
 use crate::harness::receiver::Receiver;
 use crate::harness::*;
 
-const LOOPBACK: (&str, &str) = ("ALLOW_LOOPBACK_TARGETS", "true");
 const PRIVATE: &str = "Webhook URL points to a private or reserved IP address (SSRF prevention)";
 
 async fn subscribe(w: &World, by: impl AsRef<str>, url: &str, event: &str) -> String {

@@ -7,8 +7,8 @@ use aegis_shared::model::job::Task;
 use aegis_shared::model::name::Label;
 use aegis_shared::model::permission::Right;
 use aegis_shared::model::principal::Principal;
-use aegis_shared::model::tenant::{Tenant, TenantStatus};
-use aegis_shared::model::time::Time;
+use aegis_shared::model::tenant::{Tenant, TenantRemoval, TenantStatus};
+use aegis_shared::model::time::{HOUR, Time};
 use aegis_shared::service::context::Context;
 use aegis_shared::store::{Key, Page, Span, Stored, lists};
 use aegis_shared::{Error, Result, ensure};
@@ -111,12 +111,24 @@ async fn update(cx: Cx, who: Principal, Json(given): Json<TenantChange>) -> Resu
     .await
 }
 
+/// Deleting a tenant again starts its purge afresh, if that has still not finished after an hour.
 async fn delete(cx: Cx, who: Principal, (): ()) -> Result<NoContent> {
+    let id: TenantId = cx.id("id")?;
+    ensure!(id != TenantId::initial(), Error::conflict("The default tenant cannot be deleted"));
     cx.retry(|| async {
-        let tenant = in_path(&cx, &who, Right::TENANTS_MANAGE).await?;
-        ensure!(tenant.id != TenantId::initial(), Error::conflict("The default tenant cannot be deleted"));
-        let purge = cx.job(Task::PurgeTenant { tenant_id: tenant.id.clone() });
-        cx.store.write(|tx| tx.delete(&tenant).create(&purge).audit(entry(&cx, &who, "tenant.deleted", &tenant))).await
+        let (tenant, removal) =
+            (cx.store.get(&Key::<Tenant>::of(&id)).await?, cx.store.get(&Key::<TenantRemoval>::of(&id)).await?);
+        let mut tx = cx.store.tx();
+        match (&tenant, &removal) {
+            (Some(tenant), _) => tx.delete(tenant).audit(entry(&cx, &who, "tenant.deleted", tenant)),
+            (None, Some(stalled)) if cx.now() >= stalled.started_at.plus(HOUR) => {
+                tx.audit(cx.entry_by(&who, "tenant.deleted").tenant(Some(&id)).on("tenant", &id).with("again", true))
+            }
+            _ => return Err(Error::not_found("tenant")),
+        };
+        tx.save(removal.as_ref(), &TenantRemoval { tenant_id: id.clone(), started_at: cx.now() });
+        tx.create(&cx.job(Task::PurgeTenant { tenant_id: id.clone() }));
+        cx.store.commit(tx).await
     })
     .await?;
     cx.forget_facts();

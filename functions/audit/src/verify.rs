@@ -128,7 +128,8 @@ impl Walk<'_> {
         let mut sealed: BTreeMap<String, Entry> = entries.into_iter().map(|entry| (entry.position(), entry)).collect();
         let (span, mut after) = (Span::between(&checkpoint.after, &checkpoint.through), Some(checkpoint.after.clone()));
         while after.is_some() {
-            let page = self.cx.store.entries_as_stored(&span, &Paging { limit: 2000, after }).await?;
+            let page =
+                self.cx.store.entries_as_stored(&span, &Paging { limit: Checkpoint::MAX_ENTRIES, after }).await?;
             for (position, stored) in page.items {
                 match sealed.remove(&position) {
                     None => self.found(ProblemKind::EntryInserted, checkpoint.sequence, Some(&position)),

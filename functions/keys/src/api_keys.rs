@@ -2,7 +2,7 @@
 
 use aegis_shared::http::{Access, Api, Created, Cx, Json, Listing, NoContent, Query, Reply};
 use aegis_shared::model::id::{KeyId, TenantId, UserId};
-use aegis_shared::model::key::{ApiKey, Owner, Scope};
+use aegis_shared::model::key::{ApiKey, MAX_KEYS, Owner, Scope};
 use aegis_shared::model::name::Label;
 use aegis_shared::model::permission::Right;
 use aegis_shared::model::principal::Principal;
@@ -15,8 +15,6 @@ use utoipa::ToSchema;
 
 use crate::ceiling::{self, Ceiling};
 use crate::issue::{self, KeyView, Order};
-
-const MAX_KEYS: usize = 250;
 
 pub fn routes(api: &mut Api) {
     api.guarded("POST /api/v1/api-keys", "Create an API key", Access::User, create);
@@ -65,7 +63,7 @@ async fn create(cx: Cx, who: Principal, Json(given): Json<NewApiKey>) -> Result<
     .await
 }
 
-/// Each key has a rate limit of its own, so their number is bounded. Keys that were revoked all at once give way.
+/// Keys that were revoked all at once give way.
 async fn make_room(cx: &Cx, user: &User) -> Result<()> {
     let (list, span, paging) = (keys_list(Some(&user.id)), Span::all(), Paging::first(MAX_KEYS));
     if cx.store.listed_keys(&list, &span, &paging).await?.items.len() < MAX_KEYS {

@@ -37,15 +37,14 @@ impl Vouched {
 
     /// The highest role that the groups call for and that the connection may give.
     pub fn mapped_role<'a>(&self, connection: &Connection, tenant: &'a Tenant) -> Option<&'a Role> {
-        // Some providers send all groups as one value with commas, and others have commas inside a group's name.
-        let groups = self.groups.iter().flat_map(|value| value.split(',').chain([value.as_str()])).map(str::trim);
-        let roles = groups.filter_map(|group| {
-            match connection.role_mapping.iter().find(|(name, _)| name.eq_ignore_ascii_case(group)) {
+        let matching = &connection.groups;
+        let by_name = self.groups_are_roles && connection.role_mapping.is_empty();
+        let roles = self.groups.iter().flat_map(|value| matching.names(value)).filter_map(|group| {
+            match connection.role_mapping.iter().find(|(name, _)| matching.same(name, group)) {
                 Some((_, id)) => tenant.role(id),
-                None => tenant
-                    .role_named(group)
-                    .ok()
-                    .filter(|_| self.groups_are_roles && connection.role_mapping.is_empty()),
+                // An admin may type a role's name loosely, but a provider's value must be the name itself.
+                None if by_name && matching.same(group, &group.trim().to_lowercase()) => tenant.role_named(group).ok(),
+                None => None,
             }
         });
         roles.filter(|role| connection.check_gives(role).is_ok()).max_by_key(|role| role.level)
@@ -176,6 +175,7 @@ pub async fn resolve<'a>(
     let mut account = match known {
         Some(id) => {
             let mut account = Account::load(cx, &id, None).await?;
+            account.edit.cause = connection.tenant_id.clone();
             check_reach(connection, tenant, &account.edit.user)?;
             if !linked {
                 ensure!(

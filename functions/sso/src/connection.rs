@@ -33,6 +33,33 @@ pub struct Connection {
     pub trust_email: bool,
     pub allowed_domains: Vec<String>,
     pub create_users: bool,
+    #[serde(default = "GroupMatching::lenient")]
+    pub groups: GroupMatching,
+}
+
+/// How a provider's group values are held against `role_mapping`. The default is exactly.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct GroupMatching {
+    /// Empty if each value is one group.
+    separator: String,
+    ignore_case: bool,
+}
+
+impl GroupMatching {
+    /// What a connection that was stored without these fields does.
+    fn lenient() -> Self {
+        Self { separator: ",".to_owned(), ignore_case: true }
+    }
+
+    /// The groups that one value names. The whole value is among them, since a group's name may hold the separator.
+    pub fn names<'a>(&'a self, value: &'a str) -> impl Iterator<Item = &'a str> {
+        let parts = (!self.separator.is_empty()).then(|| value.split(&self.separator).map(str::trim_ascii));
+        parts.into_iter().flatten().chain([value])
+    }
+
+    pub fn same(&self, one: &str, other: &str) -> bool {
+        one == other || (self.ignore_case && one.eq_ignore_ascii_case(other))
+    }
 }
 
 /// In a request, a field that is left out keeps its value.
@@ -43,6 +70,10 @@ pub struct ConnectionSettings {
     pub enabled: Option<bool>,
     /// From the provider's groups to roles. The highest that matches applies, at every sign-in.
     pub role_mapping: Option<BTreeMap<String, String>>,
+    /// For a provider that sends all groups in one value: the one character between them. At first empty, for none.
+    pub group_separator: Option<String>,
+    /// Whether groups match in any letter case. At first false.
+    pub ignore_group_case: Option<bool>,
     /// For a user whom no group matches. At first `user`.
     pub default_role: Option<String>,
     /// Whether an address that the provider has verified links to the account with that address. At first true.
@@ -72,6 +103,7 @@ impl Connection {
             trust_email: true,
             allowed_domains: Vec::new(),
             create_users: true,
+            groups: GroupMatching::default(),
         })
     }
 
@@ -115,6 +147,12 @@ impl Connection {
                 Error::field("allowed_domains", format!("must list at most {MAX_RULES} domains such as example.com"))
             })?;
         }
+        if let Some(separator) = &given.group_separator {
+            let usable = separator.len() <= 1 && separator.chars().all(|c| c == ' ' || c.is_ascii_punctuation());
+            ensure!(usable, Error::field("group_separator", "must be empty, a space or one punctuation mark"));
+            self.groups.separator = separator.clone();
+        }
+        self.groups.ignore_case = given.ignore_group_case.unwrap_or(self.groups.ignore_case);
         self.default_role = given.default_role.as_deref().map_or(Ok(self.default_role.clone()), id_of)?;
         self.name = given.name.clone().unwrap_or(self.name.clone());
         self.enabled = given.enabled.unwrap_or(self.enabled);
@@ -137,6 +175,8 @@ impl Connection {
             role_mapping: Some(
                 self.role_mapping.iter().filter_map(|(group, id)| Some((group.clone(), name_of(id)?))).collect(),
             ),
+            group_separator: Some(self.groups.separator.clone()),
+            ignore_group_case: Some(self.groups.ignore_case),
             default_role: name_of(&self.default_role),
             trust_email: Some(self.trust_email),
             allowed_domains: Some(self.allowed_domains.clone()),

@@ -42,7 +42,7 @@ struct IdentityView {
 }
 
 async fn connections(cx: Cx, who: Principal, (): ()) -> Result<Page<Linkable>> {
-    let own = who.tenant_id.as_ref().filter(|_| !who.role.is_platform());
+    let own = who.acting_tenant();
     Ok(Page::whole(cx.store.sign_in_options(own).await?).map(|option| Linkable {
         id: option.id,
         name: option.name,

@@ -4,8 +4,10 @@
 mod agenda;
 mod entries;
 mod jobs;
+mod lanes;
 mod mail;
 mod seal;
+mod shares;
 mod stream;
 
 use std::sync::Arc;
@@ -21,7 +23,9 @@ pub struct Worker {
     app: Arc<App>,
     mailer: mail::Mailer,
     sockets: entries::Sockets,
-    receivers: jobs::Receivers,
+    shares: shares::Shares,
+    /// Held alone by a job that may have crashed the process, and shared by all others.
+    quarantine: tokio::sync::RwLock<()>,
 }
 
 impl Worker {
@@ -30,7 +34,8 @@ impl Worker {
             app: app.clone(),
             mailer: mail::Mailer::new(app)?,
             sockets: entries::Sockets::new(app)?,
-            receivers: Default::default(),
+            shares: Default::default(),
+            quarantine: Default::default(),
         })
     }
 

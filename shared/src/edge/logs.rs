@@ -29,12 +29,21 @@ pub fn init(env: &Env) -> Result<()> {
     Ok(())
 }
 
-/// Counts one occurrence. The embedded metric format needs a line of its own, with `_aws` at the top.
+/// Counts one occurrence.
 pub fn metric(stack: &str, name: &str, now: Time) {
+    emit(stack, name, (1, "Count"), now);
+}
+
+pub fn age(stack: &str, name: &str, seconds: i64, now: Time) {
+    emit(stack, name, (seconds, "Seconds"), now);
+}
+
+/// The embedded metric format needs a line of its own, with `_aws` at the top.
+fn emit(stack: &str, name: &str, (value, unit): (i64, &str), now: Time) {
     let definition =
-        json!({"Namespace": "Aegis", "Dimensions": [["Stack"]], "Metrics": [{"Name": name, "Unit": "Count"}]});
+        json!({"Namespace": "Aegis", "Dimensions": [["Stack"]], "Metrics": [{"Name": name, "Unit": unit}]});
     println!(
         "{}",
-        json!({"_aws": {"Timestamp": now.micros() / 1000, "CloudWatchMetrics": [definition]}, "Stack": stack, name: 1})
+        json!({"_aws": {"Timestamp": now.micros() / 1000, "CloudWatchMetrics": [definition]}, "Stack": stack, name: value})
     );
 }

@@ -186,6 +186,8 @@ pub struct Checkpoint {
 }
 
 impl Checkpoint {
+    pub const MAX_ENTRIES: usize = 10_000;
+
     /// The text that is signed.
     pub fn statement(&self) -> String {
         let Self { sequence, after, through, count, entries, retained_until, .. } = self;

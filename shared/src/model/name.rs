@@ -55,6 +55,14 @@ impl Email {
         if valid { Ok(Self(address.to_owned())) } else { Err(INVALID) }
     }
 
+    /// An address that another system vouches for. `parse` forgives what people paste around an address, but to that
+    /// system such text is a different name, which somebody else may hold. Only letter case and composition may differ.
+    pub fn exact(text: &str) -> Option<Self> {
+        let passes_for_ascii = |c: char| !c.is_ascii() && c.nfc().all(|composed| composed.is_ascii());
+        let same = |email: &Self| text.nfc().collect::<String>().to_lowercase().nfc().eq(email.0.chars());
+        Self::parse(text).ok().filter(|email| same(email) && !text.chars().any(passes_for_ascii))
+    }
+
     pub fn domain(&self) -> &str {
         self.0.split_once('@').map_or("", |(_, domain)| domain)
     }

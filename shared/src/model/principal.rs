@@ -166,6 +166,11 @@ impl Principal {
         self.tenant_id.as_ref().filter(|_| !whole)
     }
 
+    /// The tenant that answers for what the caller does to others. A platform role's acts are the platform's.
+    pub fn acting_tenant(&self) -> Option<&TenantId> {
+        self.tenant_id.as_ref().filter(|_| !self.role.is_platform())
+    }
+
     pub fn check_unrestricted(&self) -> Result<()> {
         self.restriction.map_or(Ok(()), |restriction| Err(Error::forbidden(restriction.detail())))
     }
@@ -190,7 +195,7 @@ impl Principal {
     /// The tenant that an administrative request is about: the one named, else the platform (`None`) for a platform
     /// role and the caller's own for anyone else.
     pub fn realm(&self, right: Right, named: Option<TenantId>) -> Result<Option<TenantId>> {
-        let tenant = named.or_else(|| self.tenant_id.clone().filter(|_| !self.role.is_platform()));
+        let tenant = named.or_else(|| self.acting_tenant().cloned());
         self.require(right, tenant.as_ref())?;
         Ok(tenant)
     }

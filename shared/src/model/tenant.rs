@@ -24,11 +24,33 @@ pub struct Tenant {
     pub require_mfa: bool,
     pub roles: Vec<Role>,
     pub created_at: Time,
+    /// When an import made it under an id that a deleted tenant may have had.
+    pub imported_at: Option<Time>,
+}
+
+/// Stands in for a deleted tenant until the worker has removed what it left. Its id cannot be used again meanwhile.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct TenantRemoval {
+    pub tenant_id: TenantId,
+    pub started_at: Time,
 }
 
 impl Tenant {
     pub fn new(id: TenantId, name: Label, now: Time) -> Self {
-        Self { id, name, status: TenantStatus::Active, require_mfa: false, roles: Vec::new(), created_at: now }
+        Self {
+            id,
+            name,
+            status: TenantStatus::Active,
+            require_mfa: false,
+            roles: Vec::new(),
+            created_at: now,
+            imported_at: None,
+        }
+    }
+
+    /// Whether something that names this tenant and was made at `made` is its own, and not a deleted namesake's.
+    pub fn owns(&self, made: Time) -> bool {
+        self.imported_at.is_none_or(|start| start <= made)
     }
 
     pub fn is_active(&self) -> bool {

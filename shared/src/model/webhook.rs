@@ -6,7 +6,7 @@ use base64::engine::general_purpose::STANDARD;
 use serde::{Deserialize, Serialize};
 use url::Url;
 
-use super::id::{TenantId, WebhookId};
+use super::id::{TenantId, UserId, WebhookId};
 use super::secret::{Sealed, Secret};
 use super::time::Time;
 
@@ -25,6 +25,9 @@ pub struct Webhook {
     pub secret: Sealed,
     pub enabled: bool,
     pub created_at: Time,
+    pub saved_by: Option<UserId>,
+    /// Since when every attempt has failed.
+    pub failing_since: Option<Time>,
 }
 
 impl Webhook {
@@ -32,7 +35,9 @@ impl Webhook {
         let matches = |pattern: &String| {
             pattern.strip_suffix('*').map_or(pattern == event_type, |start| event_type.starts_with(start))
         };
-        self.enabled && self.events.iter().any(matches)
+        // A receiver that fails now and then would otherwise feed on the entries about its own failures.
+        let echo = matches!(event_type, "webhook.failing" | "webhook.recovered");
+        self.enabled && !echo && self.events.iter().any(matches)
     }
 
     /// In the form of the Standard Webhooks specification.

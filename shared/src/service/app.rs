@@ -89,6 +89,13 @@ impl App {
             logs::metric(stack, name, self.clock.now());
         }
     }
+
+    /// Reports how far behind some work is.
+    pub fn age_metric(&self, name: &str, seconds: i64) {
+        if let Some(stack) = self.env.get("AEGIS_STACK") {
+            logs::age(stack, name, seconds.max(0), self.clock.now());
+        }
+    }
 }
 
 pub fn process_env() -> Env {

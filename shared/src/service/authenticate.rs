@@ -14,6 +14,7 @@ use crate::model::refresh::{Presented, RefreshSecret};
 use crate::model::role::Role;
 use crate::model::secret::{Secret, derived_id};
 use crate::model::session::{RevokedToken, Session};
+use crate::model::time::Time;
 use crate::model::token::Token;
 use crate::model::user::User;
 use crate::store::{Batch, Key, RawKey, Stored};
@@ -162,7 +163,8 @@ impl Context {
         let user_key = Key::<User>::of(&owner.user_id);
         let user = active(self.read_with_facts(vec![user_key.raw()], &choice.likely()).await?.value(&user_key)?)?;
         ensure!(user.key_epoch == owner.key_epoch, Error::unauthorized("the owner's keys were revoked"));
-        let standing = self.capped_standing(&user, key.tenant_id.as_ref(), &owner.role, &choice).await?;
+        let standing =
+            self.capped_standing(&user, key.tenant_id.as_ref(), &owner.role, key.created_at, &choice).await?;
         let second_factor = user.has_second_factor();
         Ok(principal(user, standing, second_factor, Credential::Key(Box::new(key))))
     }
@@ -183,7 +185,8 @@ impl Context {
                 && device.accepts(&secret.digest(), self.now())
         };
         let device = found(batch.value(&device_key)?.filter(live), "device")?;
-        let standing = self.capped_standing(&user, Some(&device.tenant_id), &device.role, choice).await?;
+        let standing =
+            self.capped_standing(&user, Some(&device.tenant_id), &device.role, device.created_at, choice).await?;
         let second_factor = user.has_second_factor();
         Ok(principal(user, standing, second_factor, Credential::Device(Box::new(device))))
     }
@@ -195,6 +198,7 @@ impl Context {
         user: &User,
         tenant: Option<&TenantId>,
         ceiling: &RoleId,
+        made: Time,
         choice: &TenantChoice,
     ) -> Result<Result<Standing, Restriction>> {
         let roams = Role::built_in(ceiling.as_str()).is_some_and(Role::is_platform) && user.platform_role.is_some();
@@ -203,6 +207,9 @@ impl Context {
         }
         let choice = if roams { choice.or_prefer(tenant) } else { TenantChoice::requiring(tenant.cloned()) };
         let standing = match self.standing(user, &choice, None).await? {
+            Ok(standing) if !roams && !standing.tenant.owns(made) => {
+                return Err(Error::unauthorized("the tenant is gone"));
+            }
             Ok(standing) if roams || standing.tenant.is_active() => standing,
             Ok(_) => return Ok(Err(Restriction::TenantSuspended)),
             refused => return Ok(refused),

@@ -11,13 +11,14 @@ use tokio::time::Instant;
 use super::app::App;
 use crate::model::audit::{Entry, Outcome};
 use crate::model::id::RequestId;
-use crate::model::job::{Job, Task};
+use crate::model::job::{Job, Lane, Task};
 use crate::model::name::excerpt;
 use crate::model::network::parse_address;
 use crate::model::origin::header;
 use crate::model::principal::{Credential, Principal};
 use crate::model::secret::{Secret, same};
 use crate::model::time::Time;
+use crate::model::webhook::Delivery;
 use crate::store::{Once, OneTime};
 use crate::{Error, Kind, Result};
 
@@ -92,7 +93,7 @@ impl Context {
 
     /// An entry for something that `who` did. A platform admin's acts belong to no tenant unless the caller says so.
     pub fn entry_by(&self, who: &Principal, event_type: &str) -> Entry {
-        let tenant_id = who.tenant_id.clone().filter(|_| !who.role.is_platform());
+        let tenant_id = who.acting_tenant().cloned();
         let entry = Entry { user_id: who.user_id().cloned(), tenant_id, ..self.entry(event_type) };
         match &who.credential {
             Credential::Session(..) => entry,
@@ -108,7 +109,13 @@ impl Context {
     }
 
     pub fn job(&self, task: Task) -> Job {
-        Job { id: self.random.id(), task, attempts: 0, due_at: self.now() }
+        Job { id: self.random.id(), task, attempts: 0, due_at: self.now(), lane: None, running: false }
+    }
+
+    /// A job that sends the delivery, in the lane of its webhook's tenant.
+    pub fn delivery_job(&self, delivery: &Delivery) -> Job {
+        let task = Task::Deliver { webhook_id: delivery.webhook_id.clone(), delivery_id: delivery.id.clone() };
+        Job { lane: Some(Lane::Webhooks { tenant_id: delivery.tenant_id.clone() }), ..self.job(task) }
     }
 
     /// A new one-time secret, and the record to store for it.

@@ -1,7 +1,7 @@
 //! One atomic change to a user, with whatever must commit alongside it.
 
 use super::context::Context;
-use crate::model::id::{SessionId, UserId};
+use crate::model::id::{SessionId, TenantId, UserId};
 use crate::model::job::Task;
 use crate::model::session::EndReason;
 use crate::model::user::User;
@@ -16,15 +16,17 @@ pub struct UserEdit<'a> {
     before: Option<Stored<User>>,
     pub user: User,
     pub tx: Tx,
+    /// The tenant whose admin or provider makes the change. Its notices count against that tenant.
+    pub cause: Option<TenantId>,
 }
 
 impl<'a> UserEdit<'a> {
     pub fn create(cx: &'a Context, user: User) -> Self {
-        Self { cx, before: None, user, tx: cx.store.tx() }
+        Self { cx, before: None, user, tx: cx.store.tx(), cause: None }
     }
 
     pub fn of(cx: &'a Context, stored: Stored<User>) -> Self {
-        Self { cx, user: stored.value(), before: Some(stored), tx: cx.store.tx() }
+        Self { cx, user: stored.value(), before: Some(stored), tx: cx.store.tx(), cause: None }
     }
 
     pub async fn load(cx: &'a Context, id: &UserId) -> Result<Self> {
@@ -69,7 +71,10 @@ impl<'a> UserEdit<'a> {
             self.user.email,
             self.cx.now().utc().format("%Y-%m-%d %H:%M"),
         );
-        self.tx.create(&self.cx.job(Task::Notice { to: self.user.email.clone(), subject: subject.to_owned(), text }));
+        // An address that nobody has proved gets this mail only because a tenant typed it.
+        let cause = self.cause.as_ref().or(self.user.home_tenant().filter(|_| !self.user.email_verified));
+        let task = Task::Notice { to: self.user.email.clone(), subject: subject.to_owned(), text, for_admin: false };
+        self.tx.create(&self.cx.job(task).caused_by(cause));
     }
 
     pub async fn commit(mut self) -> Result<User> {

@@ -1,9 +1,8 @@
 //! The audit table. Entries are spread over months and shards, and a read merges the shards back into one order.
 
-use futures_util::future::try_join_all;
-
+use super::merge::Merge;
 use super::query::Partition;
-use super::record::{Item, text};
+use super::record::Item;
 use super::{Page, Paging, Place, RawKey, Record, Span, Store, Stored, Table, decode};
 use crate::Result;
 use crate::model::audit::{Checkpoint, Entry, time_of};
@@ -12,8 +11,8 @@ use crate::model::secret::sha256;
 use crate::model::time::{DAY, Time};
 
 const SHARDS: u8 = 8;
-/// A filter that no index serves reads this many pages at most, and then hands back a cursor.
-const FILTER_ROUNDS: usize = 10;
+/// A search on several fields waits for the table this often at most, and then hands back a cursor.
+const SEARCH_ROUNDS: usize = 24;
 
 fn month(time: Time) -> String {
     time.date().chars().take(7).collect()
@@ -57,8 +56,8 @@ impl Filter {
             && self.event_type.as_ref().is_none_or(|wanted| *wanted == entry.event_type)
     }
 
-    /// The partitions to merge, in groups that follow one another in the span's direction.
-    fn partitions(&self, span: &Span) -> Vec<Vec<Partition>> {
+    /// For each field that is set, the partitions of its index.
+    fn indexes(&self) -> Vec<Vec<Partition>> {
         let indexed = |index: &'static str, value: String| Partition {
             table: Table::Audit,
             index: Some(index),
@@ -68,21 +67,10 @@ impl Filter {
         let sharded = |index: &'static str, value: &str| {
             (0..SHARDS).map(|shard| indexed(index, format!("{value}#{shard}"))).collect()
         };
-        match (&self.user_id, &self.event_type, &self.tenant_id) {
-            (Some(user), ..) => vec![vec![indexed("by_user", user.to_string())]],
-            (_, _, Some(tenant)) if self.event_type.is_none() || *tenant != TenantId::initial() => {
-                vec![sharded("by_tenant", tenant.as_str())]
-            }
-            (_, Some(event), _) => vec![sharded("by_event", event)],
-            _ => {
-                let shards = |month: String| {
-                    (0..SHARDS)
-                        .map(|shard| Partition::of_table(Table::Audit, format!("AUDIT#{month}#{shard}")))
-                        .collect()
-                };
-                months(span).into_iter().map(shards).collect()
-            }
-        }
+        let user = self.user_id.as_ref().map(|user| vec![indexed("by_user", user.to_string())]);
+        let tenant = self.tenant_id.as_ref().map(|tenant| sharded("by_tenant", tenant.as_str()));
+        let event = self.event_type.as_ref().map(|event| sharded("by_event", event));
+        [user, event, tenant].into_iter().flatten().collect()
     }
 }
 
@@ -97,10 +85,6 @@ fn months(span: &Span) -> Vec<String> {
     months
 }
 
-fn position(item: &Item) -> String {
-    text(item, "sk").unwrap_or_default().to_owned()
-}
-
 impl Span {
     /// The positions of the entries from `from` to `to`, both included.
     pub fn of_times(from: Time, to: Time) -> Self {
@@ -108,57 +92,105 @@ impl Span {
     }
 }
 
-impl Store {
-    async fn merged(&self, filter: &Filter, span: &Span, paging: &Paging) -> Result<Page<Item>> {
-        let mut items = Vec::new();
-        for group in filter.partitions(&span.resumed(paging.after.as_ref())) {
-            let shards = try_join_all(group.iter().map(|partition| self.range(partition, span, paging))).await?;
-            items.extend(shards.into_iter().flatten());
-            if items.len() > paging.limit {
-                break;
+/// `None` for an item that is not what Aegis would have written there: it does not parse, or its keys, index entries
+/// or time to live disagree with its content.
+fn faithful((position, item): (String, Item)) -> (String, Option<Entry>) {
+    let is_as_written = |entry: &Entry| {
+        Stored::next(None, entry, "").is_ok_and(|expected| {
+            expected.item().iter().all(|(name, value)| name == "rev" || item.get(name) == Some(value))
+        })
+    };
+    (position, decode::<Entry>(item.clone()).ok().filter(is_as_written))
+}
+
+/// The items of a span, read consistently and in order.
+pub struct StoredEntries<'a>(Merge<'a>);
+
+impl StoredEntries<'_> {
+    /// A position, and its entry unless the item there is not faithful.
+    pub async fn next(&mut self) -> Result<Option<(String, Option<Entry>)>> {
+        Ok(self.0.next().await?.map(faithful))
+    }
+
+    pub async fn has_more(&mut self) -> Result<bool> {
+        Ok(self.0.peek().await?.is_some())
+    }
+}
+
+async fn first_page(mut walk: Merge<'_>, limit: usize) -> Result<Page<(String, Item)>> {
+    let mut items = Vec::new();
+    while items.len() <= limit
+        && let Some(next) = walk.next().await?
+    {
+        items.push(next);
+    }
+    Ok(Page::cut(items, limit, |(position, _)| position.clone()))
+}
+
+/// What all the walks have in common. Each leaps to where the furthest stands, so the work follows the shortest.
+async fn in_common(mut walks: Vec<Merge<'_>>, span: &Span, limit: usize) -> Result<Page<(String, Item)>> {
+    let mut found = Vec::new();
+    'search: while found.len() <= limit {
+        let mut heads = Vec::new();
+        for walk in &mut walks {
+            let Some(head) = walk.peek().await? else { break 'search };
+            heads.push(head.to_owned());
+        }
+        heads.sort_by(|one, other| if span.descending { other.cmp(one) } else { one.cmp(other) });
+        let (Some(nearest), Some(furthest)) = (heads.first(), heads.last()) else { break };
+        if nearest == furthest {
+            let mut same = None;
+            for walk in &mut walks {
+                same = walk.next().await?;
             }
+            found.extend(same);
+        } else if walks.iter().map(|walk| walk.rounds).sum::<usize>() >= SEARCH_ROUNDS {
+            return Ok(Page { items: found, next: Some(nearest.clone()) });
+        } else {
+            walks.iter_mut().for_each(|walk| walk.skip_to(furthest));
         }
-        items.sort_by_cached_key(position);
-        if span.descending {
-            items.reverse();
+    }
+    Ok(Page::cut(found, limit, |(position, _)| position.clone()))
+}
+
+impl Store {
+    fn whole_log(&self, span: &Span, paging: &Paging) -> Merge<'_> {
+        let shards = |month: String| {
+            (0..SHARDS).map(|shard| Partition::of_table(Table::Audit, format!("AUDIT#{month}#{shard}"))).collect()
+        };
+        Merge::new(self, months(&span.resumed(paging.after.as_ref())).into_iter().map(shards).collect(), span, paging)
+    }
+
+    async fn matching(&self, filter: &Filter, span: &Span, paging: &Paging) -> Result<Page<Item>> {
+        let walk = |index| Merge::new(self, vec![index], span, paging);
+        let walks: Vec<_> = filter.indexes().into_iter().map(walk).collect();
+        if walks.is_empty() {
+            return Ok(first_page(self.whole_log(span, paging), paging.limit).await?.map(|(_, item)| item));
         }
-        let mut page = Page::cut(items, paging.limit, position);
         // The indexes hold only keys: full copies would be most of what a deployment pays for.
-        if filter.user_id.is_some() || filter.tenant_id.is_some() || filter.event_type.is_some() {
-            let keys: Vec<_> = page.items.iter().filter_map(RawKey::of_item).collect();
-            let mut found = self.batch_in(Table::Audit, &keys).await?;
-            page.items = keys.iter().filter_map(|key| found.0.remove(key)).collect();
-        }
-        Ok(page)
+        let page = in_common(walks, span, paging.limit).await?;
+        let keys: Vec<_> = page.items.iter().filter_map(|(_, item)| RawKey::of_item(item)).collect();
+        let mut found = self.batch_in(Table::Audit, &keys).await?;
+        Ok(Page { items: keys.iter().filter_map(|key| found.0.remove(key)).collect(), next: page.next })
     }
 
     /// The entries that match and are still retained. A page may be short and still have a next one.
     pub async fn entries(&self, filter: &Filter, span: &Span, paging: &Paging, now: Time) -> Result<Page<Entry>> {
-        let mut found = Vec::new();
-        let mut round = paging.clone();
-        for _ in 0..FILTER_ROUNDS {
-            let page = self.merged(filter, span, &round).await?;
-            // A damaged entry must not hide the rest of the log. Verification names it.
-            let readable = page.items.into_iter().filter_map(|item| decode::<Entry>(item).ok());
-            found.extend(readable.filter(|entry| now < entry.expires_at && filter.matches(entry)));
-            round = Paging { limit: paging.limit.max(100), after: page.next };
-            if round.after.is_none() || found.len() >= paging.limit {
-                break;
-            }
-        }
-        let page = Page::cut(found, paging.limit, Entry::position);
-        Ok(Page { next: page.next.or(round.after), ..page })
+        let page = self.matching(filter, span, paging).await?;
+        // A damaged entry must not hide the rest of the log. Verification names it.
+        let readable = page.items.into_iter().filter_map(|item| decode::<Entry>(item).ok());
+        let items = readable.filter(|entry| now < entry.expires_at && filter.matches(entry)).collect();
+        Ok(Page { items, next: page.next })
     }
 
-    /// Every item in the span, read consistently, by position. `None` stands for one that is not what Aegis would
-    /// have written there: it does not parse, or its keys, index entries or time to live disagree with its content.
+    /// Reads ahead by about `paging.limit` entries.
+    pub fn stored_entries(&self, span: &Span, paging: &Paging) -> StoredEntries<'_> {
+        StoredEntries(self.whole_log(span, paging))
+    }
+
+    /// One page of `stored_entries`.
     pub async fn entries_as_stored(&self, span: &Span, paging: &Paging) -> Result<Page<(String, Option<Entry>)>> {
-        let faithful = |item: &Item| {
-            let entry = decode::<Entry>(item.clone()).ok()?;
-            let expected = Stored::next(None, &entry, "").ok()?;
-            expected.item().iter().all(|(name, value)| name == "rev" || item.get(name) == Some(value)).then_some(entry)
-        };
-        Ok(self.merged(&Filter::default(), span, paging).await?.map(|item| (position(&item), faithful(&item))))
+        Ok(first_page(self.whole_log(span, paging), paging.limit).await?.map(faithful))
     }
 
     async fn checkpoints(&self, span: &Span, limit: usize) -> Result<impl Iterator<Item = Option<Checkpoint>>> {

@@ -4,6 +4,7 @@
 pub mod audit;
 mod counters;
 pub mod lists;
+mod merge;
 mod once;
 mod query;
 mod read;
@@ -20,7 +21,7 @@ pub use self::once::{Once, OneTime};
 pub use self::query::{Page, Paging, Span, cursor};
 pub use self::read::Batch;
 pub use self::record::{Key, Place, RawKey, Record, Stored, Table, decode};
-pub use self::records::{DUE_SHARDS, due_list, keys_list, realm_list};
+pub use self::records::{DUE_SHARDS, due_list, keys_list, lanes_list, realm_list};
 pub use self::users::Claim;
 pub use self::write::Tx;
 use crate::Result;

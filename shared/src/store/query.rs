@@ -103,6 +103,11 @@ impl Span {
         Self { descending: true, ..self }
     }
 
+    /// Whether a walk comes to `one` before `other`.
+    pub(super) fn precedes(&self, one: &str, other: &str) -> bool {
+        if self.descending { one > other } else { one < other }
+    }
+
     pub(super) fn resumed(&self, after: Option<&String>) -> Self {
         let mut span = self.clone();
         match after {
@@ -181,23 +186,26 @@ impl Store {
 
     /// The keys in one partition of the main table, whatever their kind.
     pub async fn keys_in(&self, partition: String, paging: &Paging) -> Result<Page<RawKey>> {
-        self.keys(&Partition::of_table(Table::Main, partition), &Span::all(), paging).await
-    }
-
-    async fn keys(&self, partition: &Partition, span: &Span, paging: &Paging) -> Result<Page<RawKey>> {
-        let page = self.page(partition, span, paging).await?;
+        let page = self.page(&Partition::of_table(Table::Main, partition), &Span::all(), paging).await?;
         Ok(Page { items: page.items.iter().filter_map(RawKey::of_item).collect(), next: page.next })
     }
 
     /// The keys on a list. The index may lag a moment behind the table, so no security decision rests on this.
     pub async fn listed_keys(&self, list: &str, span: &Span, paging: &Paging) -> Result<Page<RawKey>> {
+        Ok(self.listed_places(list, span, paging).await?.map(|(_, key)| key))
+    }
+
+    /// As `listed_keys`, with each key's position on the list.
+    pub async fn listed_places(&self, list: &str, span: &Span, paging: &Paging) -> Result<Page<(String, RawKey)>> {
         let partition = Partition {
             table: Table::Main,
             index: Some("list"),
             attributes: ("list_pk", "list_sk"),
             value: list.to_owned(),
         };
-        self.keys(&partition, span, paging).await
+        let page = self.page(&partition, span, paging).await?;
+        let place = |item| Some((text(item, "list_sk")?.to_owned(), RawKey::of_item(item)?));
+        Ok(Page { items: page.items.iter().filter_map(place).collect(), next: page.next })
     }
 
     pub async fn listed<R: Record>(&self, list: &str, span: &Span, paging: &Paging) -> Result<Page<Stored<R>>> {

@@ -17,7 +17,7 @@ use crate::model::ring::PublicKeys;
 use crate::model::secret::sha256;
 use crate::model::session::{RevokedToken, Session, Socket};
 use crate::model::sso::{SignInOptions, UpstreamTokens};
-use crate::model::tenant::Tenant;
+use crate::model::tenant::{Tenant, TenantRemoval};
 use crate::model::time::{DAY, Time};
 use crate::model::user::User;
 use crate::model::webhook::{Delivery, Webhook};
@@ -29,9 +29,18 @@ pub fn due_list(shard: u8) -> String {
     format!("DUE#{shard}")
 }
 
-fn due(place: Place, at: Time, id: &str) -> Place {
+/// The jobs that are in a lane, by lane and then by time.
+pub fn lanes_list(shard: u8) -> String {
+    format!("LANES#{shard}")
+}
+
+fn due_shard(id: &str) -> u8 {
     let [byte, ..] = sha256(id);
-    place.listed(due_list(byte % DUE_SHARDS), format!("{at}#{id}"))
+    byte % DUE_SHARDS
+}
+
+fn due(place: Place, at: Time, id: &str) -> Place {
+    place.listed(due_list(due_shard(id)), format!("{at}#{id}"))
 }
 
 /// The list of one user's API keys, or of all service keys.
@@ -82,7 +91,15 @@ record!(Delivery, "DELIVERY", |delivery| Place::within(&delivery.webhook_id, &de
     .until(delivery.created_at.plus(30 * DAY)));
 record!(SignInOptions, "SIGNIN", |options| Place::of(realm(options.tenant_id.as_ref())));
 record!(UpstreamTokens, "UPSTREAM", |kept| Place::within(&kept.user_id, &kept.identity_id));
-record!(Job, "JOB", |job| due(Place::of(&job.id), job.due_at, job.id.as_str()).until(job.due_at.plus(7 * DAY)));
+record!(TenantRemoval, "REMOVAL", |removal| Place::of(&removal.tenant_id));
+
+// A job has no time to live: only the worker ends it, and says so if it gives up.
+record!(Job, "JOB", |job| match &job.lane {
+    None => due(Place::of(&job.id), job.due_at, job.id.as_str()),
+    // The lane is in the key, which is all that a stream's filter sees.
+    Some(lane) => Place::within(&job.id, lane)
+        .listed(lanes_list(due_shard(job.id.as_str())), format!("{lane}#{}#{}", job.due_at, job.id)),
+});
 
 record!(Session, "SESSION", |session| {
     // It outlives its expiry so that the worker can still audit the time-out.
@@ -101,10 +118,10 @@ record!(Device, "DEVICE", |device| {
     Place::of(&device.id).listed(lists::DEVICES, position).until(device.expires_at.plus(30 * DAY))
 });
 
-record!(Resource, "RESOURCE", |resource| Place::of(format!(
-    "{}#{}#{}",
-    resource.tenant_id, resource.kind, resource.id
-)));
+record!(Resource, "RESOURCE", |resource| {
+    let name = format!("{}#{}", resource.kind, resource.id);
+    Place::of(format!("{}#{name}", resource.tenant_id)).listed(lists::resources(&resource.tenant_id), name)
+});
 
 record!(Notification, "NOTIFICATION", |notification| {
     // Ids sort by time.

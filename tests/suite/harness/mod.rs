@@ -33,6 +33,7 @@ use self::proxy::Proxy;
 
 pub const ROOT_EMAIL: &str = "root@example.com";
 const PROXY_SECRET: &str = "the-secret-that-only-our-proxy-knows";
+pub const LOOPBACK: (&str, &str) = ("ALLOW_LOOPBACK_TARGETS", "true");
 /// Rate limits are off unless a test is about them.
 pub const LIMITED: (&str, &str) = ("RATE_LIMIT_ENABLED", "true");
 
@@ -163,6 +164,11 @@ impl World {
     /// The mail to an address so far, oldest first.
     pub async fn mail(&self, to: &str) -> Vec<Value> {
         self.settle().await;
+        self.inbox(to).await
+    }
+
+    /// As `mail`, without waiting for the worker.
+    pub async fn inbox(&self, to: &str) -> Vec<Value> {
         let inbox = self.get("~/_dev/mail").header("accept", "application/json").await.is(200);
         inbox.json.as_array().unwrap().iter().filter(|mail| mail["to"] == to).cloned().collect()
     }

@@ -59,8 +59,13 @@ impl Passkey {
 
     /// The request that answers a started sign-in.
     pub fn answer(&self, w: &World, user_id: &str, started: &Reply) -> Call {
+        self.answer_with(w, user_id, started, "")
+    }
+
+    /// `more` is further members of the client data, each followed by a comma.
+    pub fn answer_with(&self, w: &World, user_id: &str, started: &Reply, more: &str) -> Call {
         let (client, data, id) = (
-            client_data(w, "webauthn.get", started),
+            client_data(w, "webauthn.get", started).replacen('{', &format!("{{{more}"), 1),
             authenticator_data(PRESENT_AND_VERIFIED),
             base64url(sha256(&self.0)),
         );

@@ -50,6 +50,8 @@ struct Record {
     stale: Option<Engine>,
     hold: Option<(&'static str, oneshot::Sender<oneshot::Sender<()>>)>,
     written: String,
+    /// How many items queries have returned since the last reset.
+    queried: usize,
     violations: Vec<String>,
 }
 
@@ -176,6 +178,10 @@ async fn relay(State(proxy): State<Proxy>, headers: HeaderMap, mut body: Bytes) 
         (Some(Fault::ServerError | Fault::TimeOut | Fault::AllAnswersLost), _) => broken,
         _ => engine.send(headers, body).await,
     };
+    if operation == "Query" {
+        let count = serde_json::from_slice::<Value>(&body).unwrap()["Count"].as_u64();
+        proxy.record().queried += count.unwrap_or_default() as usize;
+    }
     (status, [("content-type", "application/x-amz-json-1.0")], body)
 }
 
@@ -206,7 +212,11 @@ impl Proxy {
     /// Starts counting afresh. With a fault, that one of the coming calls fails.
     pub fn reset(&self, fault: Option<(usize, Fault)>) {
         let mut record = self.record();
-        (record.calls, record.invocations, record.fault) = (Vec::new(), Vec::new(), fault);
+        (record.calls, record.invocations, record.fault, record.queried) = (Vec::new(), Vec::new(), fault, 0);
+    }
+
+    pub fn items_queried(&self) -> usize {
+        self.record().queried
     }
 
     pub fn calls(&self) -> Vec<(String, Value)> {

@@ -15,7 +15,7 @@ pub struct Receiver {
 }
 
 impl Receiver {
-    /// It never answers at `/slow`, and names `/elsewhere` as the target of any redirect.
+    /// It never answers at `/slow`, takes 0.8 seconds at `/leisurely`, and names `/elsewhere` as the target of any redirect.
     pub async fn start() -> Self {
         let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
         let receiver = Self { url: format!("http://{}", listener.local_addr().unwrap()), ..Self::default() };
@@ -26,8 +26,10 @@ impl Receiver {
                 headers,
                 serde_json::from_str(&body).unwrap_or_default(),
             ));
-            if uri.path() == "/slow" {
-                std::future::pending::<()>().await;
+            match uri.path() {
+                "/slow" => std::future::pending().await,
+                "/leisurely" => tokio::time::sleep(std::time::Duration::from_millis(800)).await,
+                _ => {}
             }
             (StatusCode::from_u16(*receiver.status.lock().unwrap()).unwrap(), [("location", "/elsewhere")])
         };

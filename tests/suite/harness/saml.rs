@@ -11,12 +11,13 @@ use openssl::pkey::{PKey, Private};
 use openssl::rsa::{Padding, Rsa};
 use openssl::symm::{Cipher, Crypter, Mode, encrypt_aead};
 use openssl::x509::{X509, X509Name};
-use samael::crypto::{Crypto, CryptoProvider};
 use serde_json::{Value, json};
 
 use super::{Call, Jar, World};
 
 pub const ISSUER: &str = "https://idp.example.com/entity";
+
+pub type Alteration<'a> = &'a dyn Fn(&str) -> String;
 
 pub struct Idp {
     pub key: PKey<Private>,
@@ -42,6 +43,29 @@ pub fn response(inside: &str) -> String {
         r#"<p:Response xmlns:p="urn:oasis:names:tc:SAML:2.0:protocol" xmlns:a="urn:oasis:names:tc:SAML:2.0:assertion" ID="_response" Version="2.0"><a:Issuer>{ISSUER}</a:Issuer>
 <p:Status><p:StatusCode Value="urn:oasis:names:tc:SAML:2.0:status:Success"/></p:Status>{inside}</p:Response>"#
     )
+}
+
+/// A response for the platform's connection that names its destination, as a signed one must.
+pub fn addressed(w: &World, inside: &str) -> String {
+    let callback = format!("{}/api/v1/sso/callback", w.dev.functions.env.get("AEGIS_PUBLIC_URL").unwrap());
+    response(inside).replacen(" Version=", &format!(" Destination=\"{callback}\" Version="), 1)
+}
+
+/// The person gets a plain page with a reference, and the audit log the cause under that reference.
+pub async fn refused(w: &World, call: Call, cause: &str) {
+    let page = call.await.says(401, "Sign-in failed");
+    let entry = &w.audited("auth.login_failed").await[0];
+    assert!(entry["details"]["failure_reason"].to_string().contains(cause), "expected '{cause}' in {entry}");
+    assert!(
+        page.cookies().is_empty()
+            && page.body.contains(entry["request_id"].as_str().unwrap())
+            && !page.body.contains(cause)
+    );
+}
+
+pub async fn our_certificate(w: &World) -> X509 {
+    let metadata = w.get("/sso/metadata").await.is(200).body;
+    X509::from_der(&aegis_sso::saml::xml::base64(between(&metadata, "<ds:X509Certificate>", "<")).unwrap()).unwrap()
 }
 
 impl Idp {
@@ -79,6 +103,13 @@ impl Idp {
 
     /// Signs the outermost element, with a signature template that `alter` may change first.
     pub fn sign_altered(&self, element: &str, alter: impl Fn(&str) -> String) -> String {
+        let unsigned = self.with_template(element, alter);
+        let signed = aegis_xmlsec::sign(&unsigned, &self.key.private_key_to_der().unwrap()).unwrap();
+        signed.split_once("?>").unwrap().1.trim().to_owned()
+    }
+
+    /// The element with a signature that has yet to be filled in.
+    pub fn with_template(&self, element: &str, alter: impl Fn(&str) -> String) -> String {
         let (id, certificate) = (between(element, "ID=\"", "\""), STANDARD.encode(self.certificate.to_der().unwrap()));
         let method = if self.key.rsa().is_ok() { "rsa-sha256" } else { "ecdsa-sha256" };
         let template = format!(
@@ -88,14 +119,7 @@ impl Idp {
 <DigestMethod Algorithm="http://www.w3.org/2001/04/xmlenc#sha256"/><DigestValue/></Reference></SignedInfo><SignatureValue/>
 <KeyInfo><X509Data><X509Certificate>{certificate}</X509Certificate></X509Data></KeyInfo></Signature>"##
         );
-        let unsigned = element.replacen("</a:Issuer>", &format!("</a:Issuer>{}", alter(&template)), 1);
-        Crypto::sign_xml(unsigned, &self.key.private_key_to_der().unwrap())
-            .unwrap()
-            .split_once("?>")
-            .unwrap()
-            .1
-            .trim()
-            .to_owned()
+        element.replacen("</a:Issuer>", &format!("</a:Issuer>{}", alter(&template)), 1)
     }
 }
 
@@ -158,7 +182,7 @@ impl World {
 <a:Subject><a:NameID>{email}</a:NameID><a:SubjectConfirmation Method="urn:oasis:names:tc:SAML:2.0:cm:bearer">
 <a:SubjectConfirmationData InResponseTo="{request_id}" NotOnOrAfter="{end}" Recipient="{callback}"/></a:SubjectConfirmation></a:Subject>
 <a:Conditions NotBefore="{now}" NotOnOrAfter="{end}"><a:AudienceRestriction><a:Audience>{audience}</a:Audience></a:AudienceRestriction></a:Conditions>
-<a:AttributeStatement><a:Attribute Name="groups"><a:AttributeValue>staff</a:AttributeValue></a:Attribute>
+<a:AuthnStatement AuthnInstant="{now}"/><a:AttributeStatement><a:Attribute Name="groups"><a:AttributeValue>staff</a:AttributeValue></a:Attribute>
 <a:Attribute Name="displayName"><a:AttributeValue>Zoë Müller</a:AttributeValue></a:Attribute></a:AttributeStatement></a:Assertion>"#
         );
         Trip { jar, relay_state: sent.redirected("RelayState"), request_id: request_id.to_owned(), assertion, realm }
@@ -174,6 +198,11 @@ impl Trip {
 
     pub fn complete(&self, world: &World, idp: &Idp) -> Call {
         self.post(world, &response(&idp.sign(&self.assertion)))
+    }
+
+    /// Who the browser now is.
+    pub async fn me(&self, world: &World) -> super::Reply {
+        world.get("/auth/me").by(self.jar.get("aegis_token")).await.is(200)
     }
 
     /// As if the provider had started the sign-in.

@@ -67,11 +67,11 @@ async fn check(cx: Cx, who: Principal, Json(given): Json<Question>) -> Result<Re
     let allowed = match (subject(&cx, &who, &given).await?, name) {
         (None, _) => false,
         (Some((.., role)), None) => role.holds(&given.permission),
-        (Some((user, tenant, role)), Some((kind, id))) => cx
-            .store
-            .get(&super::key(&tenant, kind, id)?)
-            .await?
-            .is_some_and(|resource| resource.allows(&user, &role, &given.permission)),
+        (Some((user, tenant, role)), Some((kind, id))) => {
+            super::current(&cx, cx.store.get(&super::key(&tenant, kind, id)?).await?)
+                .await?
+                .is_some_and(|resource| resource.allows(&user, &role, &given.permission))
+        }
     };
     Ok(Reply(Verdict { allowed }))
 }

@@ -7,7 +7,8 @@ use aegis_shared::http::Api;
 use aegis_shared::model::id::TenantId;
 use aegis_shared::model::principal::{Principal, Restriction};
 use aegis_shared::model::resource::Resource;
-use aegis_shared::store::Key;
+use aegis_shared::service::context::Context;
+use aegis_shared::store::{Key, Stored};
 use aegis_shared::{Error, Result, ensure};
 
 pub fn routes(api: &mut Api) {
@@ -24,6 +25,13 @@ fn key(tenant: &TenantId, kind: &str, id: &str) -> Result<Key<Resource>> {
         Error::field("id", "must be one line of 1 to 256 bytes")
     );
     Ok(Key::named(tenant, kind, id))
+}
+
+/// The resource, unless a deleted tenant left it behind. A tenant of the same id that is imported later gets none.
+async fn current(cx: &Context, stored: Option<Stored<Resource>>) -> Result<Option<Stored<Resource>>> {
+    let Some(resource) = stored else { return Ok(None) };
+    let tenant = cx.tenant(&resource.tenant_id).await?;
+    Ok(tenant.is_some_and(|tenant| tenant.owns(resource.created_at)).then_some(resource))
 }
 
 /// The tenant that the caller names, if its credential reaches there, or else its own.

@@ -85,6 +85,7 @@ async fn find(cx: &Cx, who: &Principal, named: Option<TenantId>) -> Result<(Tena
 /// The resource in the path, for its owner or a manager.
 async fn shareable(cx: &Cx, who: &Principal, named: Option<TenantId>) -> Result<Stored<Resource>> {
     let (tenant, stored) = find(cx, who, named).await?;
+    let stored = super::current(cx, stored).await?;
     if !stored.as_ref().is_some_and(|resource| resource.owner.is_some() && resource.owner.as_ref() == who.user_id()) {
         check_manages(who, &tenant)?;
     }
@@ -117,14 +118,15 @@ async fn put(
             Some(owner) => check_member(&cx, "owner_id", owner, &tenant_id).await?,
             None => drop(cx.existing_tenant(&tenant_id).await?),
         }
+        let old = super::current(&cx, stored.clone()).await?;
         let (grants, created_at) =
-            stored.as_ref().map_or((Vec::new(), cx.now()), |old| (old.grants.clone(), old.created_at));
+            old.as_ref().map_or((Vec::new(), cx.now()), |old| (old.grants.clone(), old.created_at));
         let (kind, id) = (cx.param("type").to_owned(), cx.param("id").to_owned());
         let resource = Resource { tenant_id, kind, id, owner: given.owner_id.clone(), grants, created_at };
         cx.store
             .write(|tx| tx.save(stored.as_ref(), &resource).audit(entry(&cx, &who, "resource.registered", &resource)))
             .await?;
-        Ok(if stored.is_some() { Either::Left(Reply(view(resource))) } else { Either::Right(Reply(view(resource))) })
+        Ok(if old.is_some() { Either::Left(Reply(view(resource))) } else { Either::Right(Reply(view(resource))) })
     })
     .await
 }

@@ -8,7 +8,7 @@ use aegis_shared::model::name::{Email, Label, Username};
 use aegis_shared::model::permission::Right;
 use aegis_shared::model::principal::Principal;
 use aegis_shared::model::role::Role;
-use aegis_shared::model::tenant::Tenant;
+use aegis_shared::model::tenant::{Tenant, TenantRemoval};
 use aegis_shared::model::user::{MAX_MEMBERSHIPS, Totp, User, UserStatus};
 use aegis_shared::model::{password_hash, totp};
 use aegis_shared::service::context::Context;
@@ -114,7 +114,11 @@ impl Reader<'_> {
             (None, None) => return Err(unknown(id)),
             (None, Some(described)) => {
                 who.require(Right::TENANTS_MANAGE, None)?;
-                let new = Tenant::new(id.clone(), described.name.clone(), cx.now());
+                let removing = cx.store.get(&Key::<TenantRemoval>::of(id)).await?.is_some();
+                let wait = format!("the deleted tenant '{id}' is still being removed; send the file again shortly");
+                ensure!(!removing, Error::field("tenant_id", wait));
+                let new =
+                    Tenant { imported_at: Some(cx.now()), ..Tenant::new(id.clone(), described.name.clone(), cx.now()) };
                 let tenant = Tenant { require_mfa: described.require_mfa, status: described.status, ..new };
                 tx.audit(tenants::entry(cx, who, "tenant.created", &tenant));
                 tenant

@@ -84,7 +84,7 @@ async fn invite(cx: Cx, who: Principal, Json(given): Json<NewInvitation>) -> Res
     let (tenant_id, role) = offered(&cx, &who, given.tenant_id.as_ref(), given.role.as_deref()).await?;
     let purpose =
         Purpose::Invitation { tenant_id: tenant_id.clone(), role: role.id, invited_by: who.user()?.id.clone() };
-    let job = cx.job(Task::Link { email: given.email.clone(), purpose });
+    let job = cx.job(Task::Link { email: given.email.clone(), purpose }).caused_by(who.acting_tenant());
     let entry = cx
         .entry_by(&who, "invitation.sent")
         .tenant(Some(&tenant_id))

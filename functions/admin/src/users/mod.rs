@@ -38,7 +38,8 @@ pub async fn managed_tenant(cx: &Context, who: &Principal, named: Option<&Tenant
 
 /// The user in the path, if their whole account is the caller's to manage.
 async fn managed_account<'a>(cx: &'a Cx, who: &Principal) -> Result<UserEdit<'a>> {
-    let edit = UserEdit::load(cx, &cx.id("id")?).await?;
+    let mut edit = UserEdit::load(cx, &cx.id("id")?).await?;
+    edit.cause = who.acting_tenant().cloned();
     who.check_manages_account(&edit.user, &*managed_tenant(cx, who, None).await?).map(|()| edit)
 }
 

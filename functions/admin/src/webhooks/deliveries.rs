@@ -2,7 +2,6 @@
 
 use aegis_shared::http::{Accepted, Api, Cx, Listing, Reply};
 use aegis_shared::model::id::EntryId;
-use aegis_shared::model::job::Task;
 use aegis_shared::model::principal::Principal;
 use aegis_shared::model::time::Time;
 use aegis_shared::model::webhook::{Delivery, DeliveryStatus};
@@ -66,7 +65,7 @@ async fn redeliver(cx: Cx, who: Principal, (): ()) -> Result<Accepted<DeliveryVi
     cx.retry(|| async {
         let stored = cx.store.get(&key).await?.ok_or_else(|| Error::not_found("delivery"))?;
         let delivery = Delivery { status: DeliveryStatus::Pending, ..stored.value() };
-        let job = cx.job(Task::Deliver { webhook_id: webhook.id.clone(), delivery_id: delivery.id.clone() });
+        let job = cx.delivery_job(&delivery);
         let entry = entry(&cx, &who, "webhook.redelivered", &webhook).with("delivery_id", &delivery.id);
         cx.store
             .write(|tx| tx.update(&stored, &delivery).create(&job).audit(entry))

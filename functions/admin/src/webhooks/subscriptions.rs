@@ -53,16 +53,18 @@ struct WebhookView {
     enabled: bool,
     tenant_id: Option<TenantId>,
     created_at: Time,
+    /// Since when every attempt has failed. After a day of that, the webhook is paused.
+    failing_since: Option<Time>,
     /// Only in the answer that makes it.
     #[serde(skip_serializing_if = "Option::is_none")]
     secret: Option<Secret>,
 }
 
 fn view(
-    Webhook { id, url, events, enabled, tenant_id, created_at, .. }: Webhook,
+    Webhook { id, url, events, enabled, tenant_id, created_at, failing_since, .. }: Webhook,
     secret: Option<Secret>,
 ) -> WebhookView {
-    WebhookView { id, url: url.into(), events, enabled, tenant_id, created_at, secret }
+    WebhookView { id, url: url.into(), events, enabled, tenant_id, created_at, failing_since, secret }
 }
 
 fn checked_events(given: &[String]) -> Result<Vec<String>> {
@@ -103,7 +105,17 @@ async fn create(cx: Cx, who: Principal, Json(given): Json<NewWebhook>) -> Result
     );
     let id = cx.random.id();
     let (secret, sealed) = new_secret(&cx, &id).await?;
-    let webhook = Webhook { id, tenant_id, url, events, secret: sealed, enabled: true, created_at: cx.now() };
+    let webhook = Webhook {
+        id,
+        tenant_id,
+        url,
+        events,
+        secret: sealed,
+        enabled: true,
+        created_at: cx.now(),
+        saved_by: who.user_id().cloned(),
+        failing_since: None,
+    };
     cx.retry(|| cx.store.write(|tx| tx.create(&webhook).audit(entry(&cx, &who, "webhook.created", &webhook)))).await?;
     Ok(Reply(view(webhook, Some(secret))))
 }
@@ -137,6 +149,10 @@ async fn update(cx: Cx, who: Principal, Json(given): Json<WebhookChange>) -> Res
         }
         webhook.events = given.events.as_deref().map_or(Ok(webhook.events), checked_events)?;
         webhook.enabled = given.enabled.unwrap_or(webhook.enabled);
+        webhook.saved_by = who.user_id().cloned();
+        if webhook.enabled && !stored.enabled {
+            webhook.failing_since = None;
+        }
         let entry = entry(&cx, &who, "webhook.updated", &webhook)
             .with("enabled", webhook.enabled)
             .with("secret_rotated", given.rotate_secret);

@@ -9,6 +9,7 @@ import { button, emptyState, errorState, loadingState, muted, redraw } from "./p
 const PAGE_SIZE = 25;
 const TYPING_PAUSE_MS = 300;
 const MOST_READS = 8;
+const MOST_EMPTY_READS = 40;
 
 /**
  * @template T
@@ -48,7 +49,7 @@ export function tenantColumn() {
 async function readPage(path, query, cursor, size) {
   /** @type {any[]} */
   const items = [];
-  for (let reads = 0; reads === 0 || (cursor && items.length < size && reads < MOST_READS); reads++) {
+  for (let reads = 0; reads === 0 || (cursor && items.length < size && reads < (items.length ? MOST_READS : MOST_EMPTY_READS)); reads++) {
     /** @type {Api.Page<unknown>} */
     const page = await get(path, { ...query, cursor, limit: size });
     items.push(...page.items);

@@ -15,13 +15,12 @@ use aegis_shared::model::time::{DAY, Time};
 use aegis_shared::model::token::Token;
 use aegis_shared::record;
 use aegis_shared::service::context::Context;
+use aegis_shared::store::lists::ENROLLMENTS;
 use aegis_shared::store::{Key, Place, realm_list};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 const CREDENTIAL_SECONDS: i64 = 90 * DAY;
-
-const ENROLLMENTS: &str = "ENROLLMENTS#all";
 
 pub fn routes(api: &mut Api) {
     tokens::routes(api);

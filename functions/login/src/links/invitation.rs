@@ -8,6 +8,7 @@ use aegis_shared::model::permission::Right;
 use aegis_shared::model::role::Role;
 use aegis_shared::model::secret::Secret;
 use aegis_shared::model::session::{Session, SignInMethod};
+use aegis_shared::model::time::Time;
 use aegis_shared::model::user::User;
 use aegis_shared::service::context::Context;
 use aegis_shared::service::user_edit::UserEdit;
@@ -37,8 +38,15 @@ async fn handle(cx: Cx, Json(given): Json<Acceptance>) -> Result<Reply<Joined>> 
 }
 
 /// The offered role, if whoever offered it could still grant it today.
-async fn still_offered(cx: &Context, tenant_id: &TenantId, role: &RoleId, invited_by: &UserId) -> Result<Role> {
-    let tenant = cx.tenant_now(tenant_id).await?.filter(|tenant| tenant.is_active()).ok_or_else(dead)?;
+async fn still_offered(
+    cx: &Context,
+    tenant_id: &TenantId,
+    role: &RoleId,
+    invited_by: &UserId,
+    sent: Time,
+) -> Result<Role> {
+    let tenant =
+        cx.tenant_now(tenant_id).await?.filter(|tenant| tenant.is_active() && tenant.owns(sent)).ok_or_else(dead)?;
     let inviter = cx.store.user(invited_by).await?.filter(|user| user.is_active()).ok_or_else(dead)?.role_in(&tenant);
     let grantable =
         |role: &&Role| inviter.holds(&Right::USERS_MANAGE.in_tenant()) && inviter.check_hands_out(role).is_ok();
@@ -49,7 +57,8 @@ pub async fn accept(cx: &Cx, given: &Acceptance) -> Result<User> {
     cx.retry(|| async {
         let link = find(cx, &given.token).await?;
         let Purpose::Invitation { tenant_id, role, invited_by } = &link.data.purpose else { return Err(dead()) };
-        let role = still_offered(cx, tenant_id, role, invited_by).await?;
+        let role =
+            still_offered(cx, tenant_id, role, invited_by, link.expires_at.plus(-link.data.purpose.lifetime())).await?;
         let mut edit = match cx.store.user_by(&Claim::Email(link.data.email.clone())).await? {
             Some(user) => existing(cx, UserEdit::of(cx, user)).await?,
             None => {

@@ -8,7 +8,7 @@ use aegis_shared::model::session::{SecondFactor, SignInMethod};
 use aegis_shared::service::context::Context;
 use aegis_shared::service::sign_in::{Account, Carrier, SignIn};
 use aegis_shared::service::user_edit::UserEdit;
-use aegis_shared::{Error, Result};
+use aegis_shared::{Error, Result, ensure};
 use serde::Deserialize;
 use serde_json::{Value, json};
 use utoipa::ToSchema;
@@ -105,6 +105,10 @@ async fn by_handle<'a>(
 }
 
 async fn verify(cx: &Context, edit: &mut UserEdit<'_>, assertion: &PublicKeyCredential, state: &str) -> Result<()> {
+    // WebAuthn, section 7.2: no page of ours is shown in another site's frame. The library checks only registrations.
+    let client: Value = serde_json::from_slice(&assertion.response.client_data_json).unwrap_or_default();
+    let framed = client.get("crossOrigin").is_some_and(|framed| framed == true) || client.get("topOrigin").is_some();
+    ensure!(!framed, Error::unauthorized("cross_origin_passkey"));
     let id = Digest::of(assertion.get_credential_id());
     let listed: Vec<_> = edit.user.passkeys.iter().filter(|listed| **listed == id).cloned().collect();
     let stored = stored_passkeys(cx, &edit.user.id, &listed)

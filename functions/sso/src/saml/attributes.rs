@@ -7,7 +7,20 @@ use super::connection::AttributeMapping;
 use super::response::Assertion;
 use crate::account::Vouched;
 
-/// The last part of the names that providers give these attributes.
+/// What the standards and the large providers put before a short name. Anything else makes it another attribute.
+const STEMS: [&str; 8] = [
+    "",
+    "urn:oid:",
+    "urn:mace:dir:attribute-def:",
+    "http://schemas.xmlsoap.org/ws/2005/05/identity/claims/",
+    "http://schemas.xmlsoap.org/claims/",
+    "http://schemas.microsoft.com/ws/2008/06/identity/claims/",
+    "http://schemas.microsoft.com/identity/claims/",
+    "http://schemas.auth0.com/",
+];
+const TRANSIENT: &str = "urn:oasis:names:tc:SAML:2.0:nameid-format:transient";
+
+/// The short names that providers give these attributes.
 const EMAIL: [&str; 6] = ["email", "emailaddress", "mail", "0.9.2342.19200300.100.1.3", "user.email", "email_address"];
 /// Microsoft's sign-in names. A display name or user name is never guessed at: people can often edit their own.
 const LAST_RESORT: [&str; 2] = ["upn", "http://schemas.xmlsoap.org/ws/2005/05/identity/claims/name"];
@@ -16,15 +29,18 @@ const GIVEN_NAME: [&str; 5] = ["givenname", "firstname", "first_name", "2.5.4.42
 const SURNAME: [&str; 6] = ["surname", "sn", "lastname", "last_name", "2.5.4.4", "user.lastname"];
 const GROUPS: [&str; 6] = ["groups", "group", "memberof", "role", "roles", "1.3.6.1.4.1.5923.1.5.1.1"];
 
-/// The values of the attribute that the admin named, or else of those with a usual name.
+/// The values of the attribute that the admin named, or else of those with a usual name. A name that the admin gave
+/// stands for its standard long forms only if no attribute has exactly that name.
 fn values<'a>(assertion: &'a Assertion, named: Option<&Label>, usual: &[&str]) -> Vec<&'a str> {
     let is = |name: &str, wanted: &str| {
-        name == wanted || name.rsplit(['/', ':']).next().is_some_and(|last| last.eq_ignore_ascii_case(wanted))
+        STEMS.iter().filter_map(|stem| name.strip_prefix(stem)).any(|short| short.eq_ignore_ascii_case(wanted))
     };
-    let wanted = named.map_or(usual.to_vec(), |name| vec![name.as_str()]);
-    let found =
-        wanted.into_iter().flat_map(|wanted| assertion.attributes.iter().filter(move |(name, _)| is(name, wanted)));
-    found.flat_map(|(_, values)| values).map(String::as_str).filter(|value| !value.is_empty()).collect()
+    let like = |wanted| assertion.attributes.iter().filter(move |(name, _)| is(name, wanted)).map(|(_, values)| values);
+    let found: Vec<_> = match named.map(Label::as_str) {
+        Some(name) => assertion.attributes.get(name).map_or_else(|| like(name).collect(), |exact| vec![exact]),
+        None => usual.iter().copied().flat_map(like).collect(),
+    };
+    found.into_iter().flatten().map(String::as_str).filter(|value| !value.is_empty()).collect()
 }
 
 pub fn vouched(assertion: &Assertion, mapping: &AttributeMapping) -> Result<Vouched> {
@@ -35,13 +51,13 @@ pub fn vouched(assertion: &Assertion, mapping: &AttributeMapping) -> Result<Vouc
         .into_iter()
         .chain(name_id)
         .chain(guesses)
-        .find_map(|text| Email::parse(text).ok());
+        .find_map(Email::exact);
     let parts = [GIVEN_NAME.as_slice(), &SURNAME]
         .map(|usual| values(assertion, None, usual).first().copied().unwrap_or_default());
     let name =
         values(assertion, mapping.name.as_ref(), &FULL_NAME).first().map_or(parts.join(" "), |name| (*name).to_owned());
     // A transient NameID is new at every sign-in.
-    let transient = assertion.name_id_format.as_ref().is_some_and(|format| format.ends_with(":transient"));
+    let transient = assertion.name_id_format.as_deref() == Some(TRANSIENT);
     let subject = if transient { email.as_ref().map(Email::to_string) } else { Some(assertion.name_id.clone()) };
     Ok(Vouched {
         issuer: assertion.issuer.clone(),

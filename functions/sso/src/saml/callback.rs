@@ -47,7 +47,8 @@ async fn verified(cx: &Cx, saml: &SamlConnection, posted: &SamlPost, trip: Optio
     let verify = |saml: &SamlConnection| {
         let (certificates, issuer) = (&saml.idp.certificates, Some(saml.idp.entity_id.as_str()));
         let (audience, recipient) = (Some(audience.as_str()), Some(recipient.as_str()));
-        response::verify(
+        response::verify_under(
+            saml.rules(),
             &text,
             &Expected {
                 certificates,
@@ -61,10 +62,16 @@ async fn verified(cx: &Cx, saml: &SamlConnection, posted: &SamlPost, trip: Optio
         )
     };
     let current = saml.refreshed(cx, HOUR).await?;
+    if current.metadata_url.is_some() {
+        current.metadata_life.check(cx.now())?;
+    }
     let assertion = match verify(&current) {
         // The provider may just have changed its key.
-        Err(_) if current.metadata_url.is_some() => verify(&current.refreshed(cx, MINUTE).await?)?,
-        outcome => outcome?,
+        Err(error) => match current.refreshed(cx, MINUTE).await? {
+            fresh if fresh.idp.certificates == current.idp.certificates => return Err(error),
+            fresh => verify(&fresh)?,
+        },
+        Ok(assertion) => assertion,
     };
     match (&assertion.in_response_to, trip) {
         (Some(id), Some(trip)) if *id == login::request_id(trip) => Ok(assertion),

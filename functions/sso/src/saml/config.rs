@@ -53,6 +53,10 @@ struct SamlChange {
     attribute_mapping: Option<AttributeMapping>,
     allow_idp_initiated: Option<bool>,
     allow_sha1: Option<bool>,
+    /// Whether an assertion may be encrypted with AES-CBC. At first true.
+    allow_cbc: Option<bool>,
+    /// Whether an assertion must have an `AuthnStatement`, as the standard says. At first true.
+    require_authn_statement: Option<bool>,
 }
 
 /// Without a connection, only `enabled` and our own addresses are set.
@@ -73,6 +77,8 @@ struct SamlView {
     attribute_mapping: AttributeMapping,
     allow_idp_initiated: bool,
     allow_sha1: bool,
+    allow_cbc: bool,
+    require_authn_statement: bool,
     sp_entity_id: String,
     acs_url: String,
     metadata_url: String,
@@ -98,10 +104,12 @@ impl SamlConnection {
                 .check_new("it", address)
                 .await
                 .map_err(in_field("idp_metadata_url"))?;
-            self.idp = self.fetch(cx, &url, entity_id).await.map_err(in_field("idp_metadata_url"))?;
+            (self.idp, self.metadata_life) =
+                self.fetch(cx, &url, entity_id).await.map_err(in_field("idp_metadata_url"))?;
             (self.metadata_url, self.refreshed_at) = (Some(url), cx.now());
         } else if let Some(text) = filled(given.idp_metadata.as_ref()) {
-            (self.idp, self.metadata_url) = (metadata::read(text, entity_id).map_err(in_field("idp_metadata"))?, None);
+            let (idp, _) = metadata::read_current(text, entity_id, cx.now()).map_err(in_field("idp_metadata"))?;
+            (self.idp, self.metadata_url) = (idp, None);
         } else {
             self.idp.entity_id = entity_id.unwrap_or(&self.idp.entity_id).to_owned();
             self.idp.sso_url = filled(given.idp_sso_url.as_ref()).unwrap_or(&self.idp.sso_url).to_owned();
@@ -129,6 +137,8 @@ impl SamlConnection {
         self.attribute_mapping = given.attribute_mapping.clone().unwrap_or(self.attribute_mapping.clone());
         self.allow_idp_initiated = given.allow_idp_initiated.unwrap_or(self.allow_idp_initiated);
         self.allow_sha1 = given.allow_sha1.unwrap_or(self.allow_sha1);
+        self.refuse_cbc = given.allow_cbc.map_or(self.refuse_cbc, |allow| !allow);
+        self.require_authn_statement = given.require_authn_statement.unwrap_or(self.require_authn_statement);
         check_idp(cx, &self.idp)
     }
 
@@ -153,6 +163,8 @@ impl SamlConnection {
             attribute_mapping: self.attribute_mapping,
             allow_idp_initiated: self.allow_idp_initiated,
             allow_sha1: self.allow_sha1,
+            allow_cbc: !self.refuse_cbc,
+            require_authn_statement: self.require_authn_statement,
         }))
     }
 }

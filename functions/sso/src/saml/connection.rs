@@ -7,7 +7,7 @@ use aegis_shared::model::name::Label;
 use aegis_shared::model::name::excerpt;
 use aegis_shared::model::network::is_loopback;
 use aegis_shared::model::text;
-use aegis_shared::model::time::Time;
+use aegis_shared::model::time::{MINUTE, Time};
 use aegis_shared::service::context::Context;
 use aegis_shared::store::{Key, Place, Stored};
 use aegis_shared::{Error, Result, ensure, record};
@@ -15,11 +15,13 @@ use serde::{Deserialize, Serialize};
 use url::Url;
 use utoipa::ToSchema;
 
-use super::metadata::{self, Idp};
+use super::metadata::{self, Idp, Life};
+use super::response::Rules;
 use super::service_provider;
 use crate::connection::Connection;
 
 const MAX_CERTIFICATES: usize = 10;
+const MAX_REDIRECTS: usize = 3;
 
 /// Attribute names. For one that is left out, the names that providers usually send are tried.
 #[derive(Clone, Default, Serialize, Deserialize, ToSchema)]
@@ -41,6 +43,13 @@ pub struct SamlConnection {
     pub attribute_mapping: AttributeMapping,
     pub allow_idp_initiated: bool,
     pub allow_sha1: bool,
+    #[serde(default)]
+    pub refuse_cbc: bool,
+    #[serde(default)]
+    pub require_authn_statement: bool,
+    /// Of the copy last fetched from `metadata_url`. Pasted metadata becomes the admin's own settings, and lasts.
+    #[serde(default)]
+    pub metadata_life: Life,
 }
 
 record!(SamlConnection, "SAML", |saml| Place::of(realm(saml.connection.tenant_id.as_ref())));
@@ -77,6 +86,9 @@ impl SamlConnection {
             attribute_mapping,
             allow_idp_initiated: false,
             allow_sha1: false,
+            refuse_cbc: !Rules::default().allow_cbc,
+            require_authn_statement: Rules::default().require_authn_statement,
+            metadata_life: Life::default(),
         })
     }
 
@@ -94,20 +106,40 @@ impl SamlConnection {
             .unwrap_or_else(|| service_provider::url(cx, "metadata", self.connection.tenant_id.as_ref()))
     }
 
-    pub async fn fetch(&self, cx: &Context, url: &Url, wanted: Option<&str>) -> Result<Idp> {
-        let response = outbound::send(self.connection.outbound(cx).request(reqwest::Method::GET, url)?).await?;
-        ensure!(response.status().is_success(), Error::invalid(format!("it answered {}", response.status())));
-        metadata::read(&text::decode(&outbound::read_body(response).await?, None)?, wanted)
+    pub fn rules(&self) -> Rules {
+        Rules { allow_cbc: !self.refuse_cbc, require_authn_statement: self.require_authn_statement }
     }
 
-    /// With the provider's present certificates, if its metadata has an address and was fetched over `age` seconds ago.
+    /// Follows redirects, as SAML metadata's section 4.3.2 demands. Each address passes the guard.
+    pub async fn fetch(&self, cx: &Context, url: &Url, wanted: Option<&str>) -> Result<(Idp, Life)> {
+        let mut url = url.clone();
+        for _ in 0..=MAX_REDIRECTS {
+            let response = outbound::send(self.connection.outbound(cx).request(reqwest::Method::GET, &url)?).await?;
+            let onward = response.headers().get("location").and_then(|location| url.join(location.to_str().ok()?).ok());
+            if let Some(onward) = onward.filter(|_| response.status().is_redirection()) {
+                url = onward;
+                continue;
+            }
+            ensure!(response.status().is_success(), Error::invalid(format!("it answered {}", response.status())));
+            return metadata::read_current(
+                &text::decode(&outbound::read_body(response).await?, None)?,
+                wanted,
+                cx.now(),
+            );
+        }
+        Err(Error::invalid(format!("it redirects more than {MAX_REDIRECTS} times")))
+    }
+
+    /// With the provider's present certificates, if its metadata has an address and was fetched over `age` seconds ago,
+    /// or says that it lasts less.
     pub async fn refreshed(&self, cx: &Context, age: i64) -> Result<Self> {
-        let Some(url) = self.metadata_url.as_ref().filter(|_| self.refreshed_at.plus(age) <= cx.now()) else {
-            return Ok(self.clone());
-        };
-        let fetched = self.fetch(cx, url, Some(&self.idp.entity_id)).await.and_then(|idp| {
+        let life = self.metadata_life;
+        let stated = if life.check(cx.now()).is_ok() { life.cache_seconds.unwrap_or(age) } else { 0 };
+        let stale = self.refreshed_at.plus(age.min(stated).max(MINUTE)) <= cx.now();
+        let Some(url) = self.metadata_url.as_ref().filter(|_| stale) else { return Ok(self.clone()) };
+        let fetched = self.fetch(cx, url, Some(&self.idp.entity_id)).await.and_then(|(idp, life)| {
             ensure!(idp.entity_id == self.idp.entity_id, Error::invalid("it describes another provider"));
-            check_idp(cx, &idp).map(|()| idp)
+            check_idp(cx, &idp).map(|()| (idp, life))
         });
         let entry = |event_type: &str| {
             cx.entry(event_type).tenant(self.connection.tenant_id.as_ref()).on("sso_connection", &self.connection.id)
@@ -116,9 +148,12 @@ impl SamlConnection {
             let stored = Self::existing(cx, self.connection.tenant_id.as_ref()).await?;
             let (mut saml, mut tx) = (Self { refreshed_at: cx.now(), ..stored.value() }, cx.store.tx());
             match &fetched {
-                Ok(idp) if saml.metadata_url == self.metadata_url && idp.certificates != saml.idp.certificates => {
-                    saml.idp.certificates = idp.certificates.clone();
-                    tx.audit(entry("sso.certificates_refreshed").with("fingerprints", saml.fingerprints()));
+                Ok((idp, life)) if saml.metadata_url == self.metadata_url => {
+                    saml.metadata_life = *life;
+                    if idp.certificates != saml.idp.certificates {
+                        saml.idp.certificates = idp.certificates.clone();
+                        tx.audit(entry("sso.certificates_refreshed").with("fingerprints", saml.fingerprints()));
+                    }
                 }
                 Ok(_) => {}
                 Err(error) => {

@@ -11,8 +11,8 @@ use roxmltree::Node;
 
 use super::xml::{self, ENCRYPTION};
 
-/// What our metadata offers, the best first.
-pub const METHODS: [&str; 6] = [
+/// The best first.
+const METHODS: [&str; 6] = [
     "http://www.w3.org/2009/xmlenc11#aes256-gcm",
     "http://www.w3.org/2009/xmlenc11#aes128-gcm",
     "http://www.w3.org/2001/04/xmlenc#aes256-cbc",
@@ -25,6 +25,12 @@ const MAX_KEYS: usize = 4;
 /// Takes the cipher, the key and the bytes.
 type Opener = fn(Cipher, &[u8], &[u8]) -> Option<Vec<u8>>;
 
+/// What a connection accepts, and so what our metadata offers. Whether CBC text decrypts and parses can show in the
+/// time that a refusal takes, which tells a patient attacker the text; GCM has no such weakness.
+pub fn methods(allow_cbc: bool) -> Vec<&'static str> {
+    METHODS.into_iter().filter(|method| allow_cbc || !method.ends_with("-cbc")).collect()
+}
+
 /// The part of the algorithm's URI after `#`.
 fn algorithm<'a>(node: Node<'a, '_>) -> &'a str {
     node.attribute("Algorithm").and_then(|uri| uri.rsplit('#').next()).unwrap_or_default()
@@ -34,13 +40,21 @@ fn unsupported(algorithm: &str) -> Error {
     Error::invalid(format!("the assertion is encrypted with {}, which is refused", excerpt(algorithm, 100)))
 }
 
+/// The `EncryptionMethod` of `node`, if it is one that the connection accepts.
+fn method<'a, 'input>(node: Node<'a, 'input>, allow_cbc: bool) -> Result<Node<'a, 'input>> {
+    let method = xml::required(node, ENCRYPTION, "EncryptionMethod")?;
+    let uri = method.attribute("Algorithm").unwrap_or_default();
+    ensure!(methods(allow_cbc).contains(&uri), unsupported(uri));
+    Ok(method)
+}
+
 fn cipher_bytes(node: Node<'_, '_>) -> Result<Vec<u8>> {
     let value = xml::required(xml::required(node, ENCRYPTION, "CipherData")?, ENCRYPTION, "CipherValue")?;
     xml::base64(&xml::text(value)).ok_or_else(|| Error::invalid("a CipherValue is not base64"))
 }
 
 fn unwrap_key(wrapped: Node<'_, '_>, key: &PKey<Private>) -> Result<Option<Vec<u8>>> {
-    let method = xml::required(wrapped, ENCRYPTION, "EncryptionMethod")?;
+    let method = method(wrapped, false)?;
     ensure!(matches!(algorithm(method), "rsa-oaep" | "rsa-oaep-mgf1p"), unsupported(algorithm(method)));
     let digest = |element: &str| {
         let name = method
@@ -85,9 +99,9 @@ fn cbc(cipher: Cipher, key: &[u8], bytes: &[u8]) -> Option<Vec<u8>> {
     Some(plain)
 }
 
-pub fn assertion(encrypted: Node<'_, '_>, key: &PKey<Private>) -> Result<String> {
+pub fn assertion(encrypted: Node<'_, '_>, key: &PKey<Private>, allow_cbc: bool) -> Result<String> {
     let data = xml::required(encrypted, ENCRYPTION, "EncryptedData")?;
-    let (cipher, open): (_, Opener) = match algorithm(xml::required(data, ENCRYPTION, "EncryptionMethod")?) {
+    let (cipher, open): (_, Opener) = match algorithm(method(data, allow_cbc)?) {
         "aes128-gcm" => (Cipher::aes_128_gcm(), gcm),
         "aes256-gcm" => (Cipher::aes_256_gcm(), gcm),
         "aes128-cbc" => (Cipher::aes_128_cbc(), cbc),

@@ -13,7 +13,6 @@ use flate2::write::DeflateEncoder;
 use openssl::hash::MessageDigest;
 use openssl::pkey::{PKey, Private};
 use openssl::sign::Signer;
-use samael::crypto::{Crypto, CryptoProvider};
 
 use super::connection::SamlConnection;
 use super::metadata::Binding;
@@ -86,7 +85,7 @@ async fn login(cx: Cx, Query(start): Query<SsoStart>) -> Result<Answer> {
             .map_err(Error::unavailable);
     }
     if let Some(key) = key {
-        request = Crypto::sign_xml(request, &key.private_key_to_der().map_err(Error::unavailable)?)
+        request = aegis_xmlsec::sign(&request, &key.private_key_to_der().map_err(Error::unavailable)?)
             .map_err(Error::unavailable)?;
     }
     Ok(Page::outgoing(

@@ -3,12 +3,14 @@
 mod attributes;
 mod callback;
 pub mod certificate;
+mod conditions;
 mod config;
 mod connection;
 mod decrypt;
 mod login;
 pub mod metadata;
 pub mod response;
+mod screen;
 mod service_provider;
 mod signature;
 pub mod xml;

@@ -3,19 +3,21 @@
 use std::collections::BTreeMap;
 
 use aegis_shared::model::name::excerpt;
-use aegis_shared::model::time::{MINUTE, Time};
+use aegis_shared::model::time::Time;
 use aegis_shared::{Error, Result, ensure};
 use openssl::pkey::{PKey, Private};
 use roxmltree::{Document, Node};
 use serde::Serialize;
 
 use super::certificate::Certificate;
-use super::xml::{self, ASSERTION, PROTOCOL};
-use super::{decrypt, signature};
+use super::conditions::{self, compare};
+use super::decrypt;
+use super::signature::{self, Verifier};
+use super::xml::{self, ASSERTION, PROTOCOL, Screened};
 
-const SKEW_SECONDS: i64 = 3 * MINUTE;
 const MAX_BYTES: usize = 512 * 1024;
-const BEARER: &str = "urn:oasis:names:tc:SAML:2.0:cm:bearer";
+const SUCCESS: &str = "urn:oasis:names:tc:SAML:2.0:status:Success";
+const ENTITY: &str = "urn:oasis:names:tc:SAML:2.0:nameid-format:entity";
 
 /// A `None` is not compared, which only `aegis saml check` makes use of.
 pub struct Expected<'a> {
@@ -26,6 +28,19 @@ pub struct Expected<'a> {
     pub recipient: Option<&'a str>,
     pub allow_sha1: bool,
     pub now: Time,
+}
+
+/// What a connection may tighten or relax, beside SHA-1.
+#[derive(Clone, Copy)]
+pub(super) struct Rules {
+    pub allow_cbc: bool,
+    pub require_authn_statement: bool,
+}
+
+impl Default for Rules {
+    fn default() -> Self {
+        Self { allow_cbc: true, require_authn_statement: true }
+    }
 }
 
 #[derive(Debug, Serialize)]
@@ -53,180 +68,170 @@ fn sole_assertion<'a, 'input>(document: &'a Document<'input>) -> Result<Node<'a,
     Ok(first)
 }
 
-fn compare(what: &str, found: &str, expected: Option<&str>) -> Result<()> {
-    match expected.filter(|expected| *expected != found) {
-        Some(expected) => Err(Error::invalid(format!("the {what} is '{}' and not '{expected}'", excerpt(found, 300)))),
+fn check_version(node: Node<'_, '_>) -> Result<()> {
+    compare("SAML version", node.attribute("Version").unwrap_or_default(), Some("2.0"))
+}
+
+/// The text of an `Issuer`, which must name the provider as an entity.
+fn issuer(node: Node<'_, '_>, expected: &Expected<'_>) -> Result<String> {
+    compare("issuer's format", node.attribute("Format").unwrap_or(ENTITY), Some(ENTITY))?;
+    let name = xml::text(node);
+    compare("issuer", &name, expected.issuer).map(|()| name)
+}
+
+fn check_status(response: Node<'_, '_>) -> Result<()> {
+    let status = xml::required(response, PROTOCOL, "Status")?;
+    if xml::required(status, PROTOCOL, "StatusCode")?.attribute("Value") == Some(SUCCESS) {
+        return Ok(());
+    }
+    let codes: Vec<_> = status.descendants().filter_map(|code| code.attribute("Value")?.rsplit(':').next()).collect();
+    let said = format!("the provider's status is {} {}", codes.join("/"), xml::text(status));
+    Err(Error::invalid(excerpt(said.trim(), 500)))
+}
+
+/// These can only refuse a response, so they may be read before any signature is checked.
+fn check_envelope(response: Node<'_, '_>, signed: bool, expected: &Expected<'_>) -> Result<()> {
+    ensure!(response.has_tag_name((PROTOCOL, "Response")), Error::invalid("the document is not a SAML 2.0 Response"));
+    check_version(response)?;
+    check_status(response)?;
+    // Profiles, section 4.1.4.2, with erratum 17.
+    let needs_issuer = signed || xml::child(response, ASSERTION, "EncryptedAssertion")?.is_some();
+    match xml::child(response, ASSERTION, "Issuer")? {
+        Some(node) => drop(issuer(node, expected)?),
+        None if needs_issuer => return Err(Error::invalid("a signed or encrypted response has no Issuer")),
+        None => {}
+    }
+    // Bindings, section 3.5.5.2.
+    match response.attribute("Destination") {
+        Some(destination) => compare("recipient (Destination)", destination, expected.recipient),
+        None if signed => Err(Error::invalid("the response is signed, but has no Destination")),
         None => Ok(()),
     }
 }
 
-/// These can only refuse a response, so they may be read before any signature is checked.
-fn check_envelope(response: Node<'_, '_>, expected: &Expected<'_>) -> Result<()> {
-    ensure!(response.has_tag_name((PROTOCOL, "Response")), Error::invalid("the document is not a SAML 2.0 Response"));
-    let status = xml::required(response, PROTOCOL, "Status")?;
-    let codes: Vec<_> = status.descendants().filter_map(|code| code.attribute("Value")?.rsplit(':').next()).collect();
-    let failed = || {
-        Error::invalid(excerpt(
-            format!("the provider's status is {} {}", codes.join("/"), xml::text(status)).trim(),
-            500,
-        ))
-    };
-    ensure!(codes.first() == Some(&"Success"), failed());
-    if let Some(issuer) = xml::child(response, ASSERTION, "Issuer")? {
-        compare("issuer", &xml::text(issuer), expected.issuer)?;
-    }
-    response
-        .attribute("Destination")
-        .map_or(Ok(()), |destination| compare("recipient (Destination)", destination, expected.recipient))
+fn request_answered<'a>(node: Node<'a, '_>) -> Option<&'a str> {
+    node.attribute("InResponseTo").filter(|id| !id.is_empty())
 }
 
+/// As a new connection would verify it.
 pub fn verify(text: &str, expected: &Expected<'_>) -> Result<Assertion> {
+    verify_under(Rules::default(), text, expected)
+}
+
+pub(super) fn verify_under(rules: Rules, text: &str, expected: &Expected<'_>) -> Result<Assertion> {
     ensure!(text.len() <= MAX_BYTES, Error::invalid("the response is larger than 512 KiB"));
-    let received = xml::parse(text)?;
-    check_envelope(received.root_element(), expected)?;
-    let carried = sole_assertion(&received)?;
-    let encrypted = carried.tag_name().name() == "EncryptedAssertion";
-    let signable: Vec<_> = [received.root_element()].into_iter().chain((!encrypted).then_some(carried)).collect();
-    signature::screen(&received, &signable, expected.allow_sha1)?;
-
-    if !signature::is_signed(received.root_element()) {
-        return if encrypted {
-            read_encrypted(carried, carried, None, expected)
-        } else {
-            read_signed(&received, None, expected)
-        };
-    }
-    let signed = signature::signed_text(&received, expected.certificates)?;
-    let signed = xml::parse(&signed)?;
-    check_envelope(signed.root_element(), expected)?;
-    let (response, assertion) = (Some(signed.root_element()), sole_assertion(&signed)?);
-    if encrypted { read_encrypted(assertion, carried, response, expected) } else { read(assertion, response, expected) }
-}
-
-/// For a document in which only the assertion can be signed.
-fn read_signed(document: &Document<'_>, response: Option<Node<'_, '_>>, expected: &Expected<'_>) -> Result<Assertion> {
+    let received = Screened::read(text)?;
+    let mut reading = Reading { expected, rules, verifier: Verifier::new(expected.certificates) };
+    let assertion = reading.response(&received)?;
+    let outer = request_answered(received.root_element());
     ensure!(
-        signature::is_signed(sole_assertion(document)?),
-        Error::invalid("neither the response nor the assertion is signed")
-    );
-    read(xml::parse(&signature::signed_text(document, expected.certificates)?)?.root_element(), response, expected)
-}
-
-/// `response` is given if its signature has been verified. Anyone can encrypt to us, so encryption proves nothing.
-fn read_encrypted(
-    encrypted: Node<'_, '_>,
-    as_received: Node<'_, '_>,
-    response: Option<Node<'_, '_>>,
-    expected: &Expected<'_>,
-) -> Result<Assertion> {
-    let key = expected.key.ok_or_else(|| Error::invalid("the assertion is encrypted, and no key was given"))?;
-    let plain = decrypt::assertion(encrypted, key)?;
-    // The assertion may use prefixes that only the response declares.
-    let declare = |namespace: &roxmltree::Namespace<'_>| {
-        format!(
-            " xmlns{}=\"{}\"",
-            namespace.name().map(|prefix| format!(":{prefix}")).unwrap_or_default(),
-            quick_xml::escape::escape(namespace.uri())
-        )
-    };
-    let wrapped = format!(
-        "<decrypted{}>{}</decrypted>",
-        as_received.namespaces().map(declare).collect::<String>(),
-        xml::body(&plain)
-    );
-    let document = xml::parse(&wrapped)?;
-    let assertion = sole_assertion(&document)?;
-    signature::screen(&document, &[assertion], expected.allow_sha1)?;
-    if response.is_some() && !signature::is_signed(assertion) {
-        read(assertion, response, expected)
-    } else {
-        read_signed(&document, response, expected)
-    }
-}
-
-/// Returns the end of the window, if it has one.
-fn check_window(node: Node<'_, '_>, now: Time) -> Result<Option<Time>> {
-    let time = |name: &str| {
-        node.attribute(name).map(Time::parse).transpose().map_err(|_| Error::invalid(format!("{name} is not a time")))
-    };
-    match (time("NotBefore")?, time("NotOnOrAfter")?) {
-        (Some(start), _) if now.plus(SKEW_SECONDS) < start => {
-            Err(Error::invalid(format!("the assertion is not yet valid: it starts at {start}, and it is {now}")))
-        }
-        (_, Some(end)) if now >= end.plus(SKEW_SECONDS) => {
-            Err(Error::invalid(format!("the assertion expired at {end}, and it is {now}")))
-        }
-        (_, end) => Ok(end),
-    }
-}
-
-fn audiences(conditions: Node<'_, '_>, expected: Option<&str>) -> Result<Vec<String>> {
-    ensure!(
-        xml::children(conditions, ASSERTION, "Condition").next().is_none(),
-        Error::invalid("the assertion has a condition that we do not know")
-    );
-    let mut all = Vec::new();
-    for restriction in xml::children(conditions, ASSERTION, "AudienceRestriction") {
-        let listed: Vec<_> = xml::children(restriction, ASSERTION, "Audience").map(xml::text).collect();
-        let ours = listed.iter().find(|audience| Some(audience.as_str()) == expected).or(listed.first());
-        compare("audience", ours.map_or("", String::as_str), expected)?;
-        all.extend(listed);
-    }
-    ensure!(!all.is_empty(), Error::invalid("the assertion names no audience"));
-    Ok(all)
-}
-
-/// SAML profiles, section 4.1.4.2: one bearer confirmation must be meant for us, now.
-fn confirmation<'a, 'input>(subject: Node<'a, 'input>, expected: &Expected<'_>) -> Result<(Node<'a, 'input>, Time)> {
-    let mut outcome = Err(Error::invalid("the assertion has no bearer confirmation"));
-    for bearer in
-        xml::children(subject, ASSERTION, "SubjectConfirmation").filter(|node| node.attribute("Method") == Some(BEARER))
-    {
-        outcome = outcome.or_else(|_| {
-            let data = xml::required(bearer, ASSERTION, "SubjectConfirmationData")?;
-            compare("recipient", data.attribute("Recipient").unwrap_or_default(), expected.recipient)?;
-            Ok((
-                data,
-                check_window(data, expected.now)?
-                    .ok_or_else(|| Error::invalid("the bearer confirmation never expires"))?,
-            ))
-        });
-    }
-    outcome
-}
-
-fn read(assertion: Node<'_, '_>, response: Option<Node<'_, '_>>, expected: &Expected<'_>) -> Result<Assertion> {
-    ensure!(assertion.has_tag_name((ASSERTION, "Assertion")), Error::invalid("what is signed is not the assertion"));
-    let issuer = xml::text(xml::required(assertion, ASSERTION, "Issuer")?);
-    compare("issuer", &issuer, expected.issuer)?;
-    let (subject, conditions) =
-        (xml::required(assertion, ASSERTION, "Subject")?, xml::required(assertion, ASSERTION, "Conditions")?);
-    let (audiences, window_ends) = (audiences(conditions, expected.audience)?, check_window(conditions, expected.now)?);
-    let (confirmation, ends) = confirmation(subject, expected)?;
-    let answers =
-        [Some(confirmation), response].map(|node| node?.attribute("InResponseTo").filter(|id| !id.is_empty()));
-    ensure!(
-        !matches!(answers, [Some(inner), Some(outer)] if inner != outer),
+        outer.is_none() || outer == assertion.in_response_to.as_deref(),
         Error::invalid("the response and its assertion answer different requests")
     );
+    Ok(assertion)
+}
 
-    let name = xml::required(subject, ASSERTION, "NameID")?;
-    ensure!(!xml::text(name).is_empty(), Error::invalid("the NameID is empty"));
-    let mut attributes = BTreeMap::<String, Vec<String>>::new();
-    for attribute in xml::children(assertion, ASSERTION, "AttributeStatement")
-        .flat_map(|statement| xml::children(statement, ASSERTION, "Attribute"))
-    {
-        let values = xml::children(attribute, ASSERTION, "AttributeValue").map(xml::text);
-        attributes.entry(attribute.attribute("Name").unwrap_or_default().to_owned()).or_default().extend(values);
+/// In its methods, `response` is given only if the response's own signature has been verified.
+struct Reading<'a> {
+    expected: &'a Expected<'a>,
+    rules: Rules,
+    verifier: Verifier<'a>,
+}
+
+impl Reading<'_> {
+    fn response(&mut self, received: &Screened<'_>) -> Result<Assertion> {
+        let (root, expected) = (received.root_element(), self.expected);
+        check_envelope(root, signature::is_signed(root), expected)?;
+        let carried = sole_assertion(received)?;
+        let encrypted = carried.tag_name().name() == "EncryptedAssertion";
+        let signable: Vec<_> = [root].into_iter().chain((!encrypted).then_some(carried)).collect();
+        signature::screen(received, &signable, expected.allow_sha1)?;
+
+        if !signature::is_signed(root) {
+            return if encrypted { self.encrypted(carried, carried, None) } else { self.signed(received, None) };
+        }
+        let signed = self.verifier.signed_text(received)?;
+        let signed = xml::parse(&signed)?;
+        check_envelope(signed.root_element(), true, expected)?;
+        let (response, assertion) = (Some(signed.root_element()), sole_assertion(&signed)?);
+        if encrypted { self.encrypted(assertion, carried, response) } else { self.assertion(assertion, response) }
     }
-    Ok(Assertion {
-        name_id: xml::text(name),
-        name_id_format: name.attribute("Format").map(str::to_owned),
-        issuer,
-        audiences,
-        attributes,
-        id: assertion.attribute("ID").ok_or_else(|| Error::invalid("the assertion has no ID"))?.to_owned(),
-        in_response_to: answers.into_iter().flatten().next().map(str::to_owned),
-        usable_until: ends.max(window_ends.unwrap_or_default()).plus(SKEW_SECONDS),
-    })
+
+    /// For a document in which only the assertion can be signed.
+    fn signed(&mut self, document: &Screened<'_>, response: Option<Node<'_, '_>>) -> Result<Assertion> {
+        ensure!(
+            signature::is_signed(sole_assertion(document)?),
+            Error::invalid("neither the response nor the assertion is signed")
+        );
+        let signed = self.verifier.signed_text(document)?;
+        self.assertion(xml::parse(&signed)?.root_element(), response)
+    }
+
+    /// Anyone can encrypt to us, so encryption proves nothing.
+    fn encrypted(
+        &mut self,
+        encrypted: Node<'_, '_>,
+        as_received: Node<'_, '_>,
+        response: Option<Node<'_, '_>>,
+    ) -> Result<Assertion> {
+        let key =
+            self.expected.key.ok_or_else(|| Error::invalid("the assertion is encrypted, and no key was given"))?;
+        let plain = decrypt::assertion(encrypted, key, self.rules.allow_cbc)?;
+        // The assertion may use prefixes that only the response declares.
+        let declare = |namespace: &roxmltree::Namespace<'_>| {
+            format!(
+                " xmlns{}=\"{}\"",
+                namespace.name().map(|prefix| format!(":{prefix}")).unwrap_or_default(),
+                quick_xml::escape::escape(namespace.uri())
+            )
+        };
+        let wrapped = format!(
+            "<decrypted{}>{}</decrypted>",
+            as_received.namespaces().map(declare).collect::<String>(),
+            xml::body(&plain)
+        );
+        let document = Screened::read(&wrapped)?;
+        let assertion = sole_assertion(&document)?;
+        signature::screen(&document, &[assertion], self.expected.allow_sha1)?;
+        if response.is_some() && !signature::is_signed(assertion) {
+            self.assertion(assertion, response)
+        } else {
+            self.signed(&document, response)
+        }
+    }
+
+    fn assertion(&self, assertion: Node<'_, '_>, response: Option<Node<'_, '_>>) -> Result<Assertion> {
+        let expected = self.expected;
+        ensure!(
+            assertion.has_tag_name((ASSERTION, "Assertion")),
+            Error::invalid("what is signed is not the assertion")
+        );
+        check_version(assertion)?;
+        let issuer = issuer(xml::required(assertion, ASSERTION, "Issuer")?, expected)?;
+        let subject = xml::required(assertion, ASSERTION, "Subject")?;
+        let stated = xml::required(assertion, ASSERTION, "Conditions")?;
+        let audiences = conditions::check(stated, expected.audience, expected.now)?;
+        let confirmation = conditions::confirmation(subject, expected.recipient, expected.now)?;
+        conditions::check_authentication(assertion, self.rules.require_authn_statement, expected.now)?;
+
+        let name = xml::required(subject, ASSERTION, "NameID")?;
+        ensure!(!xml::text(name).trim().is_empty(), Error::invalid("the NameID is empty"));
+        let mut attributes = BTreeMap::<String, Vec<String>>::new();
+        for attribute in xml::children(assertion, ASSERTION, "AttributeStatement")
+            .flat_map(|statement| xml::children(statement, ASSERTION, "Attribute"))
+        {
+            let values = xml::children(attribute, ASSERTION, "AttributeValue").map(xml::text);
+            attributes.entry(attribute.attribute("Name").unwrap_or_default().to_owned()).or_default().extend(values);
+        }
+        Ok(Assertion {
+            name_id: xml::text(name),
+            name_id_format: name.attribute("Format").map(str::to_owned),
+            issuer,
+            audiences,
+            attributes,
+            id: assertion.attribute("ID").ok_or_else(|| Error::invalid("the assertion has no ID"))?.to_owned(),
+            in_response_to: request_answered(confirmation).or(response.and_then(request_answered)).map(str::to_owned),
+            usable_until: conditions::usable_until(subject, stated),
+        })
+    }
 }

@@ -110,9 +110,9 @@ async fn metadata(cx: Cx, Query(InTenant { tenant_id }): Query<InTenant>) -> Res
     let metadata = Metadata {
         entity_id: &saml.as_ref().map_or_else(|| url(&cx, "metadata", tenant), |saml| saml.entity_id(&cx)),
         callback: &url(&cx, "callback", tenant),
-        signs_requests: saml.is_some_and(|saml| saml.idp.wants_signed_requests),
+        signs_requests: saml.as_ref().is_some_and(|saml| saml.idp.wants_signed_requests),
         certificate: &key.certificate.der,
-        methods: &decrypt::METHODS,
+        methods: &decrypt::methods(saml.as_ref().is_none_or(|saml| saml.rules().allow_cbc)),
     };
     Ok(Public { media_type: "application/xml", body: metadata.render().map_err(Error::unavailable)?, seconds: 0 })
 }

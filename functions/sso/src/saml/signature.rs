@@ -3,30 +3,14 @@
 use aegis_shared::model::name::excerpt;
 use aegis_shared::{Error, Result, ensure};
 use roxmltree::{Document, Node};
-use samael::crypto::{Crypto, CryptoProvider, ReduceMode};
 
 use super::certificate::Certificate;
-use super::xml::{self, ENCRYPTION, SIGNATURE};
+use super::screen::malformed;
+use super::xml::{self, ENCRYPTION, SIGNATURE, Screened};
 
-const CANONICAL: [&str; 5] = [
-    "http://www.w3.org/2001/10/xml-exc-c14n#",
-    "http://www.w3.org/2001/10/xml-exc-c14n#WithComments",
-    "http://www.w3.org/TR/2001/REC-xml-c14n-20010315",
-    "http://www.w3.org/TR/2001/REC-xml-c14n-20010315#WithComments",
-    "http://www.w3.org/2000/09/xmldsig#enveloped-signature",
-];
-const STRONG: [&str; 9] = [
-    "http://www.w3.org/2001/04/xmldsig-more#rsa-sha256",
-    "http://www.w3.org/2001/04/xmldsig-more#rsa-sha384",
-    "http://www.w3.org/2001/04/xmldsig-more#rsa-sha512",
-    "http://www.w3.org/2001/04/xmldsig-more#ecdsa-sha256",
-    "http://www.w3.org/2001/04/xmldsig-more#ecdsa-sha384",
-    "http://www.w3.org/2001/04/xmldsig-more#ecdsa-sha512",
-    "http://www.w3.org/2001/04/xmlenc#sha256",
-    "http://www.w3.org/2001/04/xmldsig-more#sha384",
-    "http://www.w3.org/2001/04/xmlenc#sha512",
-];
-const SHA1: [&str; 2] = ["http://www.w3.org/2000/09/xmldsig#rsa-sha1", "http://www.w3.org/2000/09/xmldsig#sha1"];
+/// The effort that one response may cost, over all its signatures and the certificates tried for them. Nothing can
+/// interrupt xmlsec, so this is its deadline. `docs/performance.md` has the time that it stands for.
+const MAX_EFFORT: usize = 9_000_000;
 
 pub fn is_signed(node: Node<'_, '_>) -> bool {
     xml::children(node, SIGNATURE, "Signature").next().is_some()
@@ -51,10 +35,10 @@ fn check_shape(signature: Node<'_, '_>, signable: &[Node<'_, '_>], allow_sha1: b
     ensure!(algorithms.len() <= 6, Error::invalid("a signature has too many transforms"));
     for algorithm in algorithms.iter().map(|attribute| attribute.value()) {
         ensure!(
-            allow_sha1 || !SHA1.contains(&algorithm),
+            allow_sha1 || !aegis_xmlsec::SHA1.contains(&algorithm),
             Error::invalid("the signature uses SHA-1, which is off unless allowed")
         );
-        let known = [CANONICAL.as_slice(), &STRONG, &SHA1].concat().contains(&algorithm);
+        let known = aegis_xmlsec::algorithms().any(|known| known == algorithm);
         ensure!(known, Error::invalid(format!("the signature uses {}, which is refused", excerpt(algorithm, 200))));
     }
     Ok(())
@@ -79,18 +63,48 @@ pub fn screen(document: &Document<'_>, signable: &[Node<'_, '_>], allow_sha1: bo
     Ok(())
 }
 
-/// The canonical text of the outermost signed element, if one certificate verifies every signature in the document.
-pub fn signed_text(document: &Document<'_>, certificates: &[Certificate]) -> Result<String> {
-    // One at a time: a key of the wrong type is an error to xmlsec, and would hide the right one behind it.
-    let verify = |certificate: &Certificate| {
-        Crypto::reduce_xml_to_signed(document.input_text(), &[certificate.bytes().into()], ReduceMode::PreDigest).ok()
+/// How many times xmlsec walks the document for one certificate: for each signature, and for each of its transforms
+/// but the one that takes the signature out.
+fn passes(document: &Document<'_>) -> usize {
+    let walks = |node: &Node<'_, '_>| {
+        node.has_tag_name((SIGNATURE, "Signature"))
+            || (node.has_tag_name((SIGNATURE, "Transform"))
+                && node.attribute("Algorithm").is_none_or(|name| !name.ends_with("#enveloped-signature")))
     };
-    certificates.iter().find_map(verify).ok_or_else(|| {
+    document.descendants().filter(walks).count().max(2)
+}
+
+/// Verifies the signatures of one response, within one allowance of effort.
+pub struct Verifier<'a> {
+    certificates: &'a [Certificate],
+    spent: usize,
+}
+
+impl<'a> Verifier<'a> {
+    pub fn new(certificates: &'a [Certificate]) -> Self {
+        Self { certificates, spent: 0 }
+    }
+
+    /// The canonical text of the outermost signed element, if one certificate verifies every signature in the document.
+    pub fn signed_text(&mut self, document: &Screened<'_>) -> Result<String> {
         let shown = document.descendants().find(|node| node.has_tag_name((SIGNATURE, "X509Certificate")));
         let shown = shown.and_then(|node| Certificate::from_der(&xml::base64(&xml::text(node))?));
+        // The one that the response names goes first, so that a large response pays for one attempt.
+        let mut certificates: Vec<_> = self.certificates.iter().collect();
+        certificates.sort_by_key(|known| shown.as_ref().is_none_or(|shown| shown.fingerprint != known.fingerprint));
+        let (text, each) = (document.input_text(), document.effort().saturating_mul(passes(document)));
+        // One at a time: a key of the wrong type is an error to xmlsec, and would hide the right one behind it.
+        for (tried, certificate) in certificates.into_iter().enumerate() {
+            self.spent = self.spent.saturating_add(each);
+            ensure!(self.spent <= MAX_EFFORT, Error::invalid("the response is too intricate to verify in time"));
+            ensure!(tried > 0 || aegis_xmlsec::is_unambiguous(text), malformed("two parsers would differ on it"));
+            if let Some(signed) = aegis_xmlsec::signed_text(text, certificate.bytes()) {
+                return Ok(signed);
+            }
+        }
         let shown =
             shown.map(|certificate| format!("; the response names {}", certificate.fingerprint)).unwrap_or_default();
-        let known: Vec<_> = certificates.iter().map(|certificate| certificate.fingerprint.as_str()).collect();
-        Error::invalid(format!("the signature does not verify with the certificates {}{shown}", known.join(", ")))
-    })
+        let known: Vec<_> = self.certificates.iter().map(|certificate| certificate.fingerprint.as_str()).collect();
+        Err(Error::invalid(format!("the signature does not verify with the certificates {}{shown}", known.join(", "))))
+    }
 }

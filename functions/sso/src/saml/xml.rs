@@ -4,18 +4,15 @@ use aegis_shared::model::text;
 use aegis_shared::{Error, Result, ensure};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD_NO_PAD;
-use quick_xml::events::Event;
 use roxmltree::{Document, Node};
+
+use super::screen;
 
 pub const PROTOCOL: &str = "urn:oasis:names:tc:SAML:2.0:protocol";
 pub const ASSERTION: &str = "urn:oasis:names:tc:SAML:2.0:assertion";
 pub const METADATA: &str = "urn:oasis:names:tc:SAML:2.0:metadata";
 pub const SIGNATURE: &str = "http://www.w3.org/2000/09/xmldsig#";
 pub const ENCRYPTION: &str = "http://www.w3.org/2001/04/xmlenc#";
-
-const MAX_DEPTH: usize = 48;
-/// Attributes and namespaces cost more than their number to parse and canonicalise.
-const MAX_ATTRIBUTES: usize = 64;
 
 /// Base64 with any line breaks and padding.
 pub fn base64(text: &str) -> Option<Vec<u8>> {
@@ -42,25 +39,34 @@ pub fn unwrap(text: &str) -> Result<String> {
     text::decode(&bytes.ok_or_else(|| Error::invalid("the response is neither XML nor base64"))?, None)
 }
 
-pub fn parse(text: &str) -> Result<Document<'_>> {
-    let malformed = |error: &dyn std::fmt::Display| Error::invalid(format!("the XML is malformed: {error}"));
-    // This pass does not recurse, so it can measure what the parsers after it could not survive.
-    let (mut reader, mut depth) = (quick_xml::Reader::from_str(body(text)), 0_usize);
-    loop {
-        let event = reader.read_event().map_err(|error| malformed(&error))?;
-        if let Event::Start(element) | Event::Empty(element) = &event {
-            let few = element.attributes().with_checks(false).nth(MAX_ATTRIBUTES).is_none();
-            ensure!(few, Error::invalid(format!("an XML element has more than {MAX_ATTRIBUTES} attributes")));
-        }
-        match event {
-            Event::DocType(_) => return Err(Error::invalid("the XML has a DOCTYPE")),
-            Event::Start(_) => depth += 1,
-            Event::End(_) => depth = depth.saturating_sub(1),
-            Event::Eof => return Document::parse(body(text)).map_err(|error| malformed(&error)),
-            _ => {}
-        }
-        ensure!(depth <= MAX_DEPTH, Error::invalid(format!("the XML is nested more than {MAX_DEPTH} levels deep")));
+/// A document that the screen has accepted. No other text is given to libxml2.
+pub(super) struct Screened<'a> {
+    document: Document<'a>,
+    effort: usize,
+}
+
+impl<'a> Screened<'a> {
+    pub fn read(text: &'a str) -> Result<Self> {
+        let text = body(text);
+        let effort = screen::measure(text)?;
+        Ok(Self { document: Document::parse(text).map_err(screen::malformed)?, effort })
     }
+
+    pub fn effort(&self) -> usize {
+        self.effort
+    }
+}
+
+impl<'a> std::ops::Deref for Screened<'a> {
+    type Target = Document<'a>;
+
+    fn deref(&self) -> &Document<'a> {
+        &self.document
+    }
+}
+
+pub fn parse(text: &str) -> Result<Document<'_>> {
+    Screened::read(text).map(|screened| screened.document)
 }
 
 pub fn children<'a, 'input>(
@@ -91,7 +97,9 @@ pub fn required<'a, 'input>(
     child(node, namespace, name)?.ok_or_else(|| Error::invalid(format!("{} has no {name}", node.tag_name().name())))
 }
 
-/// All the text inside, so that a comment in the middle cannot cut it short.
+/// All the text inside, so that a comment in the middle cannot cut it short. Only XML's own white space is trimmed:
+/// a name with a no-break space at its end is another name.
 pub fn text(node: Node<'_, '_>) -> String {
-    node.descendants().filter(Node::is_text).filter_map(|part| part.text()).collect::<String>().trim().to_owned()
+    let parts = node.descendants().filter(Node::is_text).filter_map(|part| part.text());
+    parts.collect::<String>().trim_ascii().to_owned()
 }

@@ -53,7 +53,7 @@ pub async fn vouched(cx: &Context, provider: &Provider, access: &Secret) -> Resu
     let email = addresses
         .iter()
         .find(|address| address.primary && address.verified)
-        .and_then(|address| Email::parse(&address.email).ok());
+        .and_then(|address| Email::exact(&address.email));
     Ok(Vouched {
         issuer: provider.issuer.clone(),
         subject: profile.id.to_string(),

@@ -115,7 +115,7 @@ pub async fn vouched(
     Ok(Vouched {
         issuer,
         subject,
-        email: text(&claims, "email").and_then(|email| Email::parse(email).ok()),
+        email: text(&claims, "email").and_then(Email::exact),
         email_verified: affirmed("email_verified")
             || (provider.preset == Some(Preset::Microsoft) && affirmed(MICROSOFT_VERIFIED)),
         name: text(&claims, "name").and_then(|name| Label::parse(name).ok()),

@@ -20,7 +20,9 @@ const BURST: u32 = 15;
 const BURST_SECONDS: i64 = 10 * MINUTE;
 const QUIET_SECONDS: i64 = HOUR;
 const REMEMBERED_NETWORKS: usize = 50;
-const COUNTED: [&str; 6] = [
+const COUNTED: [&str; 8] = [
+    "aegis.job_failed",
+    "webhook.paused",
     "auth.login",
     "auth.login_failed",
     "permission.denied",
@@ -89,6 +91,11 @@ fn sign_of_trouble(entry: &Entry) -> Option<Sign> {
         "rate_limit.exceeded" => {
             let caller = entry.detail("caller")?;
             sign("rate_limiting", caller, 3, format!("{caller} keeps running into its rate limit."))
+        }
+        "webhook.paused" => sign("webhook_paused", entry.resource.as_ref()?, 1, entry.detail("message")?.to_owned()),
+        "aegis.job_failed" => {
+            let left = entry.detail("of")?;
+            sign("purge_failed", left, 1, format!("What the deleted {left} left behind could not be removed."))
         }
         _ => None,
     }
@@ -169,7 +176,7 @@ impl Round<'_> {
         let raised =
             Entry { user_id: user_id.clone(), tenant_id: tenant_id.clone(), ..cx.entry("notification.raised") };
         self.tx.audit(raised.on("notification", &id).with("kind", sign.kind).with("message", &sign.message));
-        self.tx.create(&cx.job(Task::Alert { text: sign.message.clone() }));
+        self.tx.create(&cx.job(Task::Alert { text: sign.message.clone() }).caused_by(tenant_id.as_ref()));
         let (kind, message) = (sign.kind.to_owned(), sign.message);
         self.tx.create(&Notification { id, kind, message, user_id, tenant_id, created_at: at, acknowledged_at: None });
         self.raised += 1;

@@ -4,7 +4,6 @@ use std::collections::HashMap;
 
 use aegis_shared::model::audit::{AuditEntry, Entry};
 use aegis_shared::model::id::realm;
-use aegis_shared::model::job::Task;
 use aegis_shared::model::webhook::{Delivery, DeliveryStatus, MAX_WEBHOOKS, Webhook};
 use aegis_shared::service::context::Context;
 use aegis_shared::store::{Paging, Span};
@@ -54,7 +53,7 @@ async fn queue(cx: &Context, webhook: &Webhook, entry: &Entry) -> Result<()> {
         created_at: entry.timestamp,
         last_attempt_at: None,
     };
-    let job = cx.job(Task::Deliver { webhook_id: webhook.id.clone(), delivery_id: delivery.id.clone() });
+    let job = cx.delivery_job(&delivery);
     match cx.retry(|| cx.store.write(|tx| tx.claim(&delivery, Error::conflict("already queued")).create(&job))).await {
         Err(error) if error.kind == Kind::Conflict => Ok(()),
         outcome => outcome,

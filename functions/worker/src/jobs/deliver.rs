@@ -1,17 +1,17 @@
 //! One attempt at a webhook delivery, signed as the Standard Webhooks specification says.
 
-use std::collections::HashMap;
-use std::sync::Mutex;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use aegis_shared::edge::outbound;
-use aegis_shared::model::id::{WebhookId, realm};
+use aegis_shared::model::id::realm;
 use aegis_shared::model::name::excerpt;
-use aegis_shared::model::time::{MINUTE, Time};
 use aegis_shared::model::webhook::{Delivery, DeliveryStatus, Webhook};
 use aegis_shared::service::context::Context;
-use aegis_shared::store::Key;
+use aegis_shared::store::{Key, Stored, Tx};
 use aegis_shared::{Error, Result};
+
+use super::receiver;
+use crate::Worker;
 
 /// The receiver's status. Its body is never read.
 async fn post(cx: &Context, webhook: &Webhook, delivery: &Delivery) -> Result<u16> {
@@ -24,41 +24,31 @@ async fn post(cx: &Context, webhook: &Webhook, delivery: &Delivery) -> Result<u1
     outbound::send(request.body(delivery.payload.clone())).await.map(|response| response.status().as_u16())
 }
 
-const SLOW: Duration = Duration::from_secs(1);
-const SHUNNED_SECONDS: i64 = 10 * MINUTE;
-
-/// Until when each receiver counts as slow, as this instance has seen it.
-#[derive(Default)]
-pub struct Receivers(Mutex<HashMap<WebhookId, Time>>);
-
-impl Receivers {
-    pub fn is_slow(&self, id: &WebhookId, now: Time) -> bool {
-        self.0.lock().is_ok_and(|slow| slow.get(id).is_some_and(|until| now < *until))
-    }
-
-    pub async fn attempt(&self, cx: &Context, id: &WebhookId, delivery: &str, last: bool) -> Result<()> {
-        let started = Instant::now();
-        let outcome = attempt(cx, &Key::within(id, delivery), last).await;
-        if let Ok(mut slow) = self.0.lock() {
-            slow.retain(|other, until| other != id && cx.now() < *until);
-            slow.extend((started.elapsed() > SLOW).then(|| (id.clone(), cx.now().plus(SHUNNED_SECONDS))));
-        }
-        outcome
-    }
+async fn pending(cx: &Context, key: &Key<Delivery>) -> Result<Option<Stored<Delivery>>> {
+    Ok(cx.store.get(key).await?.filter(|delivery| delivery.status == DeliveryStatus::Pending))
 }
 
-async fn attempt(cx: &Context, key: &Key<Delivery>, last: bool) -> Result<()> {
-    let Some(delivery) = cx.store.get(key).await?.filter(|delivery| delivery.status == DeliveryStatus::Pending) else {
-        return Ok(());
-    };
+/// Marks a delivery that will get no further attempt.
+pub async fn abandon(cx: &Context, tx: &mut Tx, key: &Key<Delivery>, reason: &str) -> Result<()> {
+    if let Some(stored) = pending(cx, key).await? {
+        let error = Some(excerpt(&format!("given up: {reason}"), 300));
+        tx.update(&stored, &Delivery { status: DeliveryStatus::Failed, error, ..stored.value() });
+    }
+    Ok(())
+}
+
+pub async fn attempt(worker: &Worker, cx: &Context, key: &Key<Delivery>, last: bool) -> Result<()> {
+    let Some(delivery) = pending(cx, key).await? else { return Ok(()) };
     let webhook =
         cx.store.get(&Key::<Webhook>::within(realm(delivery.tenant_id.as_ref()), &delivery.webhook_id)).await?;
     let Some(webhook) = webhook else { return Ok(()) };
+    let started = Instant::now();
     let answer = if webhook.enabled {
         post(cx, &webhook, &delivery).await
     } else {
         Err(Error::invalid("the webhook is paused"))
     };
+    worker.shares.note_answer(&webhook.id, started.elapsed(), cx.now());
     let outcome = match &answer {
         Ok(200..300) => Ok(()),
         Ok(status) => Err(Error::invalid(format!("the receiver answered {status}"))),
@@ -84,5 +74,11 @@ async fn attempt(cx: &Context, key: &Key<Delivery>, last: bool) -> Result<()> {
         cx.store.write(|tx| tx.update(&stored, &logged)).await
     })
     .await?;
-    outcome
+    // A fault of ours says nothing about the receiver.
+    if webhook.enabled && !outcome.as_ref().is_err_and(Error::is_fault) {
+        receiver::note_attempt(cx, &webhook, &delivery, outcome.is_ok())
+            .await
+            .unwrap_or_else(|error| cx.report(&error));
+    }
+    if webhook.enabled { outcome } else { Ok(()) }
 }

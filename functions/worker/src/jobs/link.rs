@@ -1,7 +1,6 @@
 //! Mailing a link. Its token exists only here and in the mail.
 
 use aegis_shared::Result;
-use aegis_shared::model::audit::Outcome;
 use aegis_shared::model::job::Job;
 use aegis_shared::model::link::{Link, Purpose, code_for, digest_of};
 use aegis_shared::model::name::Email;
@@ -9,7 +8,7 @@ use aegis_shared::model::user::User;
 use aegis_shared::service::context::Context;
 use aegis_shared::store::{Claim, Key, Once};
 
-use super::within_allowance;
+use super::allowance;
 use crate::Worker;
 use crate::mail::Letter;
 
@@ -60,11 +59,10 @@ async fn wording(cx: &Context, purpose: &Purpose, account: Option<&User>) -> Res
 pub async fn send(worker: &Worker, cx: &Context, job: &Job, email: &Email, purpose: &Purpose) -> Result<()> {
     let account = cx.store.user_by(&Claim::Email(email.clone())).await?;
     let Some((letter, label)) = wording(cx, purpose, account.as_deref()).await? else { return Ok(()) };
-    // The notice that an address is taken holds no link, so it must not use up the mails that do.
+    // Each kind counts apart, so that asking for one cannot use up another. So does the notice that an address is taken.
     let taken = matches!(purpose, Purpose::Registration { .. }) && account.is_some();
-    let allowance = if taken { format!("taken:{email}") } else { email.to_string() };
-    if !within_allowance(cx, job, &allowance, MAILS_AN_HOUR).await? {
-        return cx.audit(cx.entry("mail.suppressed").outcome(Outcome::Denied).with("email", email)).await;
+    if !allowance::within(cx, job, &format!("{} {taken} {email}", purpose.page()), MAILS_AN_HOUR).await? {
+        return allowance::note_suppressed(cx, email).await;
     }
     let issuer = &cx.settings.issuer;
     if taken {

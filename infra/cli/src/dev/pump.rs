@@ -35,14 +35,19 @@ pub struct Pump {
 }
 
 fn bookmark(stream: &Stream) -> String {
+    format!("streams/{}.json", Digest::of(format!("{} {}", stream.arn, stream.name)))
+}
+
+/// A mapping that has no bookmark of its own yet starts from its table's, if an earlier release left one.
+fn table_bookmark(stream: &Stream) -> String {
     format!("streams/{}.json", Digest::of(&stream.arn))
 }
 
 impl Pump {
     pub(super) fn new(worker: Worker, engine: Engine, streams: Vec<Stream>, folder: Folder) -> Self {
         let resumed = |stream: Stream| {
-            let kept =
-                folder.read(&bookmark(&stream)).ok().flatten().and_then(|bytes| serde_json::from_slice(&bytes).ok());
+            let kept = [bookmark(&stream), table_bookmark(&stream)].iter().find_map(|name| folder.read(name).ok()?);
+            let kept = kept.and_then(|bytes| serde_json::from_slice(&bytes).ok());
             (stream, Mutex::new(Positions { handled: kept.unwrap_or_default(), iterators: ByShard::new() }))
         };
         Self { worker, engine, streams: streams.into_iter().map(resumed).collect(), folder }
@@ -53,7 +58,7 @@ impl Pump {
         Ok(())
     }
 
-    /// Feeds the worker until both streams are empty.
+    /// Feeds the worker until all its streams are empty.
     pub async fn drain(&self) -> Result<()> {
         loop {
             let fed = join_all(self.streams.iter().map(|(stream, positions)| self.feed(stream, positions))).await;
@@ -117,7 +122,10 @@ impl Pump {
             let page = self.engine.call("GetRecords", &json!({"ShardIterator": iterator})).await?;
             let records = each(at(&page, "/Records"));
             let wanted = |record: &&Value| {
+                let sort = named(at(record, "/dynamodb/Keys/sk/S"));
                 at(record, "/eventName") == "INSERT"
+                    && (stream.sort_prefixes.is_empty()
+                        || stream.sort_prefixes.iter().any(|start| sort.starts_with(start)))
                     && named(at(record, "/dynamodb/Keys/pk/S")).starts_with(&stream.key_prefix)
             };
             for batch in records.iter().filter(wanted).collect::<Vec<_>>().chunks(stream.batch_size) {

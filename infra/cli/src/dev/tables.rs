@@ -5,7 +5,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail};
 use serde_json::{Value, json};
 
-use super::template::{Template, at, named};
+use super::template::{Template, at, each, named};
 
 pub const ACCESS_KEY: &str = "local";
 pub const REGION: &str = "us-east-1";
@@ -28,6 +28,10 @@ pub struct Stream {
     pub retries: u64,
     /// Only insertions under keys that start so reach the worker.
     pub key_prefix: String,
+    /// If there are any, the sort key must also start with one of these.
+    pub(super) sort_prefixes: Vec<String>,
+    /// The mapping's name in the template.
+    pub(super) name: String,
 }
 
 /// Speaks the JSON protocol directly. Local engines want a signature's shape, and check nothing in it.
@@ -85,8 +89,9 @@ impl Engine {
                 }
             }
             let described = self.call("DescribeTable", &json!({"TableName": table.name})).await?;
-            let mappings = template.resources("AWS::Lambda::EventSourceMapping").map(|(_, mapping)| mapping);
-            for mapping in mappings.filter(|mapping| named(at(mapping, "/EventSourceArn")).starts_with(table.resource))
+            let mappings = template.resources("AWS::Lambda::EventSourceMapping");
+            for (name, mapping) in
+                mappings.filter(|(_, mapping)| named(at(mapping, "/EventSourceArn")).starts_with(table.resource))
             {
                 let filter: Value = serde_json::from_str(named(at(mapping, "/FilterCriteria/Filters/0/Pattern")))?;
                 streams.push(Stream {
@@ -94,6 +99,10 @@ impl Engine {
                     batch_size: serde_json::from_value(at(mapping, "/BatchSize").clone())?,
                     retries: serde_json::from_value(at(mapping, "/MaximumRetryAttempts").clone())?,
                     key_prefix: named(at(&filter, "/dynamodb/Keys/pk/S/0/prefix")).to_owned(),
+                    sort_prefixes: (each(at(&filter, "/dynamodb/Keys/sk/S")).iter())
+                        .map(|rule| named(at(rule, "/prefix")).to_owned())
+                        .collect(),
+                    name: name.to_owned(),
                 });
             }
         }
