@@ -35,13 +35,14 @@ declare namespace Api {
   interface Connection {
     name: string; enabled: boolean; tenant_id: string | null; role_mapping: Record<string, string>;
     default_role: string | null; trust_email: boolean; allowed_domains: string[]; create_users: boolean; login_url: string;
-    ceiling: string;
+    ceiling: string; group_separator: string; ignore_group_case: boolean;
   }
   interface Saml extends Connection {
     configured: boolean; idp_entity_id: string | null; idp_sso_url: string | null; idp_certificate: string | null;
     idp_metadata_url: string | null; certificates: { subject: string; fingerprint: string; expires_at: string }[];
     attribute_mapping: Record<"email" | "name" | "role", string | null>; allow_idp_initiated: boolean;
-    allow_sha1: boolean; sp_entity_id: string; acs_url: string; metadata_url: string;
+    allow_sha1: boolean; allow_cbc: boolean; require_authn_statement: boolean; sp_entity_id: string; acs_url: string;
+    metadata_url: string;
   }
   interface Provider extends Connection {
     id: string; issuer: string; client_id: string | null; has_client_secret: boolean; scopes: string[];
@@ -55,6 +56,7 @@ declare namespace Api {
   }
   interface Webhook {
     id: string; url: string; events: string[]; enabled: boolean; tenant_id: string | null; created_at: string; secret?: string;
+    failing_since: string | null;
   }
   interface Delivery {
     id: string; event_type: string; payload: string; status: "pending" | "delivered" | "failed"; attempts: number;

@@ -63,6 +63,48 @@ test("SAML is set up from pasted metadata, and its test sign-in goes to the prov
   assert.equal((await site.aegis.admin("GET", "/sso/config")).configured, false);
 });
 
+test("SAML starts strict, and its rules for groups and assertions are changed and changed back", async (t) => {
+  t.after(() => site.aegis.admin("DELETE", "/sso/config"));
+  const page = await site.as(t, "/admin/sso");
+  async function rulesAfter(opener, fields) {
+    await press(region(page, "SAML"), opener);
+    await page.getByText("More options").click();
+    await answer(page, "Save", fields);
+    await shows(page, fields.Name);
+    const saml = await site.aegis.admin("GET", "/sso/config");
+    return [saml.group_separator, saml.ignore_group_case, saml.allow_cbc, saml.require_authn_statement];
+  }
+  const enabled = { "Offer it on the sign-in page": true, "Metadata XML": samlMetadata("https://idp.example.com/sso") };
+  assert.deepEqual(await rulesAfter("Set up SAML", { Name: "First name", ...enabled }), ["", false, true, true]);
+  const changes = {
+    "Separator between groups": { option: "Space" },
+    "Match groups in any letter case": true,
+    "Accept assertions encrypted with AES-CBC": false,
+    "Require an authentication statement": false,
+  };
+  assert.deepEqual(await rulesAfter("Edit", { Name: "Second name", ...changes }), [" ", true, false, false]);
+  assert.deepEqual(await rulesAfter("Edit", { Name: "Third name" }), [" ", true, false, false]);
+  const none = { "Separator between groups": { option: "None: each value is one group" } };
+  assert.deepEqual(await rulesAfter("Edit", { Name: "Fourth name", ...none }), ["", true, false, false]);
+});
+
+test("a provider's form keeps a separator that it does not offer, and changes how groups match", async (t) => {
+  await site.aegis.admin("POST", "/sso/providers", { preset: "github", group_separator: "/" });
+  t.after(() => site.aegis.admin("DELETE", "/sso/providers/github"));
+  const page = await site.as(t, "/admin/sso");
+  async function matchingAfter(fields) {
+    await press(row(page, "GitHub"), "Edit");
+    await page.getByText("More options").click();
+    await answer(page, "Save", fields);
+    await shows(row(page, "GitHub"), fields.Name);
+    const { group_separator, ignore_group_case } = await site.aegis.admin("GET", "/sso/providers/github");
+    return [group_separator, ignore_group_case];
+  }
+  assert.deepEqual(await matchingAfter({ Name: "GitHub one", "Match groups in any letter case": true }), ["/", true]);
+  const comma = { Name: "GitHub two", "Separator between groups": { option: "Comma" } };
+  assert.deepEqual(await matchingAfter(comma), [",", true]);
+});
+
 test("an OpenID provider is added, tested, and can be changed while it is down", async (t) => {
   const provider = await startProvider("tester@example.com");
   t.after(provider.stop);

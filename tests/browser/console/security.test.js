@@ -117,6 +117,49 @@ test("a webhook is added, shows its deliveries, sends one again, and is paused a
   await shows(page, "No webhooks yet.");
 });
 
+test("a failing webhook says since when, also once it is paused, and resuming starts it afresh", async (t) => {
+  let status = 500;
+  const receiver = await serveOtherSite((_, response) => response.writeHead(status).end());
+  t.after(receiver.stop);
+  const { id } = await site.aegis.admin("POST", "/webhooks", { url: receiver.url, events: ["tenant.created"] });
+  t.after(() => site.aegis.admin("DELETE", `/webhooks/${id}`));
+  await site.aegis.admin("POST", "/tenants", { name: "Unheard" });
+  const since = await eventually(
+    "the failure",
+    async () => (await site.aegis.admin("GET", `/webhooks/${id}`)).failing_since,
+  );
+  const page = await site.as(t, "/admin/webhooks");
+  await shows(row(page, "Failing"), "Every attempt has failed since");
+  await row(page, "Failing").locator(`time[datetime="${since}"]`).waitFor();
+  await assertSound(page);
+
+  await page.goto(`/admin/webhooks/${id}`);
+  await shows(page, "fails every attempt for a day is paused");
+  await press(page, "Pause");
+  await shows(page, "Paused after failures");
+  await shows(page, "Mend the receiver, then resume");
+  await assertSound(page);
+  status = 200;
+  await press(page, "Resume");
+  await gone(page.getByText("Every attempt has failed"));
+  await page.getByText("Active", { exact: true }).waitFor();
+});
+
+test("the worker's troubles are named among the notifications, and offered by the audit log's filter", async (t) => {
+  const kinds = { webhook_paused: "Webhook paused", purge_failed: "Removal failed" };
+  const created_at = new Date().toISOString();
+  const items = Object.keys(kinds).map((kind) => ({ id: kind, kind, message: `About ${kind}.`, created_at }));
+  const page = await site.as(t, "/admin/audit");
+  for (const event of ["webhook.failing", "webhook.recovered", "webhook.paused", "aegis.job_failed"])
+    await page.locator(`datalist option[value="${event}"]`).waitFor({ state: "attached" });
+
+  // Each takes the worker most of a day.
+  await page.route("**/api/v1/notifications?*", (route) => route.fulfill({ json: { items, next_cursor: null } }));
+  await page.goto("/admin/");
+  for (const [kind, name] of Object.entries(kinds)) await shows(row(page, `About ${kind}.`), name);
+  await assertSound(page);
+});
+
 /** The browser reaches localhost over IPv4 or IPv6, as the machine has it. */
 async function ownAddress(page) {
   await fromPage(page, "POST", "/tenants", { name: "Made from the browser" });

@@ -26,6 +26,10 @@ const COMMON_EVENTS = [
   "permission.denied",
   "rate_limit.exceeded",
   "data.exported",
+  "webhook.failing",
+  "webhook.recovered",
+  "webhook.paused",
+  "aegis.job_failed",
 ];
 /** The details that say most shortly what an entry is about. */
 const SUBJECTS = ["email", "attempted_name", "cidr", "name", "host", "reason", "endpoint"];

@@ -6,6 +6,34 @@ import { me } from "../core/session.js";
 import { roleField } from "../ui/choices.js";
 import { roleName } from "../ui/parts.js";
 
+/** An empty choice would be sent as null, which keeps the stored separator. */
+const NO_SEPARATOR = "none";
+/** @type {Ui.Option[]} */
+const SEPARATORS = [
+  [NO_SEPARATOR, "None: each value is one group"],
+  [",", "Comma"],
+  [";", "Semicolon"],
+  ["|", "Vertical bar"],
+  [" ", "Space"],
+];
+
+/**
+ * @param {string} separator which may be any mark, if it was set through the API
+ * @returns {Ui.Field}
+ */
+function separatorField(separator) {
+  const value = separator || NO_SEPARATOR;
+  return {
+    name: "group_separator",
+    label: "Separator between groups",
+    type: "select",
+    value,
+    options: SEPARATORS.some(([mark]) => mark === value) ? SEPARATORS : [...SEPARATORS, [value, value]],
+    hint: "Only for a provider that sends all groups in one value. Part of a group's name can then give a role.",
+    convert: (chosen) => (chosen === NO_SEPARATOR ? "" : chosen),
+  };
+}
+
 /** @param {string[]} lines */
 function parseMapping(lines) {
   return Object.fromEntries(
@@ -24,6 +52,8 @@ function parseMapping(lines) {
  */
 export async function connectionFields({
   role_mapping = {},
+  group_separator = "",
+  ignore_group_case = false,
   allowed_domains,
   create_users = true,
   trust_email = true,
@@ -42,6 +72,8 @@ export async function connectionFields({
       hint: "One rule a line. The highest role that matches applies, at every sign-in.",
       convert: parseMapping,
     },
+    separatorField(group_separator),
+    { name: "ignore_group_case", label: "Match groups in any letter case", type: "checkbox", value: ignore_group_case },
     {
       name: "allowed_domains",
       label: "Allowed domains",

@@ -14,6 +14,8 @@ const KINDS = {
   failed_sign_ins: ["Failed sign-ins", "warn"],
   denials: ["Denials", "bad"],
   refresh_reuse: ["Token reuse", "bad"],
+  webhook_paused: ["Webhook paused", "warn"],
+  purge_failed: ["Removal failed", "bad"],
 };
 
 /** @param {Api.Day[]} days */

@@ -75,6 +75,22 @@ async function samlForm(saml) {
         value: saml.allow_sha1,
         advanced: true,
       },
+      {
+        name: "allow_cbc",
+        label: "Accept assertions encrypted with AES-CBC",
+        type: "checkbox",
+        value: saml.allow_cbc,
+        hint: "Turn it off if the provider uses AES-GCM, which is safer, or does not encrypt.",
+        advanced: true,
+      },
+      {
+        name: "require_authn_statement",
+        label: "Require an authentication statement",
+        type: "checkbox",
+        value: saml.require_authn_statement,
+        hint: "The standard demands one. Turn it off only for a provider that sends no AuthnStatement.",
+        advanced: true,
+      },
       ...ATTRIBUTES.map(([key, label]) => ({
         name: `${key}_attribute`,
         label: `${label} attribute`,

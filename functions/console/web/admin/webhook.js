@@ -4,16 +4,28 @@ import { href } from "../core/router.js";
 import { tenantName } from "../core/session.js";
 import { list } from "../ui/list.js";
 import {
-  actButton, askButton, badge, button, changed, chips, dangerButton, facts, header, inWords, infoButton, redrawn,
-  section, time, twoLines,
+  actButton, askButton, badge, button, changed, chips, dangerButton, exactTime, facts, header, inWords, infoButton,
+  redrawn, section, time, twoLines,
 } from "../ui/parts.js";
 
 /** @type {Record<Api.Delivery["status"], Ui.Tone>} */
 const TONES = { delivered: "good", pending: "warn", failed: "bad" };
 
 /** @param {Api.Webhook} webhook */
-export function webhookStatus({ enabled }) {
-  return enabled ? badge("Active", "good") : badge("Paused");
+export function webhookStatus({ enabled, failing_since }) {
+  if (!failing_since) return enabled ? badge("Active", "good") : badge("Paused");
+  return twoLines(enabled ? badge("Failing", "warn") : badge("Paused after failures", "bad"), [
+    "Every attempt has failed since ",
+    exactTime(failing_since, { dateStyle: "medium", timeStyle: "short" }),
+  ]);
+}
+
+/** @param {Api.Webhook} webhook */
+function advice({ enabled, failing_since }) {
+  if (!failing_since) return undefined;
+  return enabled
+    ? "A webhook that fails every attempt for a day is paused."
+    : "Mend the receiver, then resume. Events of the pause are never delivered.";
 }
 
 /**
@@ -109,7 +121,7 @@ export default async function webhookView(id) {
       header(new URL(webhook.url).host, [h("a", { href: href("/webhooks") }, "Webhooks"), ` / ${webhook.url}`]),
       section(
         "Settings",
-        { actions: actions(webhook) },
+        { text: advice(webhook), actions: actions(webhook) },
         facts([
           ["Status", webhookStatus(webhook)],
           ["Events", chips(webhook.events)],
