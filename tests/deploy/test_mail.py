@@ -152,7 +152,8 @@ def test_the_workers_role_lets_it_send_by_ses(aws):
     with deployed(Stack(aws, MailFrom=SENDER)) as functions:
         invite(functions, "production@example.com")
         functions["worker"].invoke(events.TICK)
-        assert functions["worker"].log == ""
+        # A tick reports two ages, and has nothing else to say.
+        assert ["_aws" in json.loads(line) for line in functions["worker"].log.splitlines()] == [True, True]
         assert accept(functions, arrived(aws, "production@example.com")) == 200
 
 

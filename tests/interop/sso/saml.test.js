@@ -17,6 +17,7 @@ import { startSimpleSamlPhp } from "./simplesamlphp.js";
 const LOGIN = "/api/v1/sso/login";
 const DEFAULTS = {
   enabled: true, role_mapping: {}, attribute_mapping: {}, allow_idp_initiated: false, allow_sha1: false,
+  group_separator: "", ignore_group_case: false,
 };
 let idp;
 const site = hostedPages({}, async () => (idp = await startSimpleSamlPhp()));
@@ -148,6 +149,15 @@ test("groups give the highest mapped role at each sign-in, and leaving them take
   const roleWith = async (groups) => (await landed((await through(t, LOGIN, "fay", { groups })).page)).role;
   assert.equal(await roleWith(["audit", managers, "admin"]), "tenant_manager");
   assert.equal(await roleWith(["admin"]), "user");
+});
+
+test("a group matches by its exact name, unless the connection splits values or ignores case", async (t) => {
+  const role_mapping = { admins: "tenant_manager" };
+  const roleWith = async (groups) => (await landed((await through(t, LOGIN, "flo", { groups })).page)).role;
+  await connect({ role_mapping });
+  assert.equal(await roleWith(["Lunch with interns, admins", "Admins"]), "user");
+  await connect({ role_mapping, group_separator: ",", ignore_group_case: true });
+  assert.equal(await roleWith(["staff, Admins"]), "tenant_manager");
 });
 
 test("a sign-in that the provider starts is refused until it is switched on, and then works once", async (t) => {
