@@ -19,6 +19,7 @@ const PRICES = {
   archive: [0.023, "a GB-month in S3"],
   secret: [0.4, "a secret"],
   alarm: [0.1, "an alarm"],
+  metric: [0.3, "a custom metric"],
   cognito: [0.015, "a monthly user of Cognito Essentials, after 10,000"],
 };
 const price = (name) => PRICES[name][0];
@@ -33,7 +34,7 @@ const WORKLOAD = [
   { name: "create a user", times: 0.05, mb: 1769, ms: 100 },
 ];
 const AUTHORIZER = { name: "authorize a JWT", times: 1000, mb: 256, ms: 15 };
-const WORKER = { mb: 1024, ms: 40 };
+const WORKER = { mb: 1769, ms: 40 };
 const RETAINED_MONTHS = 400 / 30;
 const LOG_BYTES = 400;
 /** An entry is billed in the table and three indexes, and archived once. */
@@ -67,8 +68,10 @@ function monthOfUser(counts) {
   return parts;
 }
 
-/** Three secrets, six alarms, and a tick of the worker each minute that reads its agenda and the last checkpoint. */
-const FIXED = 3 * price("secret") + 6 * price("alarm") + 30 * 24 * 60 * (lambda(WORKER) + auditReads(4));
+/** The worker reads its agenda and the last checkpoint, and the four lists of lanes at half a unit each. */
+const TICK = lambda(WORKER) + auditReads(4) + units({ reads: 4 * 0.5 });
+/** Three secrets, nine alarms, the two ages that a tick reports, and a tick each minute. */
+const FIXED = 3 * price("secret") + 9 * price("alarm") + 2 * price("metric") + 30 * 24 * 60 * TICK;
 
 const dollars = (amount) =>
   amount.toLocaleString("en-US", { style: "currency", currency: "USD", maximumFractionDigits: amount < 100 ? 2 : 0 });
@@ -92,7 +95,7 @@ function bill(counts) {
     ["a month", ...USERS.map((users) => `${figure(users)} users`)],
     [
       ...Object.entries(parts).map(([label, each]) => row(label, (users) => users * each)),
-      row("secrets, alarms, schedule", () => FIXED),
+      row("secrets, alarms, metrics, schedule", () => FIXED),
       row("**Aegis, without authorizer calls**", total),
       row("Cognito Essentials", cognito),
       ratio("Cognito ÷ Aegis", total, true),

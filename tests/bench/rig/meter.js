@@ -9,8 +9,9 @@ import { dynamodb } from "./deployment.js";
 
 /** An instance reads these by the clock and not by the request. */
 const FACT = /^(TENANT|IPBLOCKS|PUBLICKEYS)#/;
-const SCHEDULE = /^(DUE|CHECKPOINT)#/;
-const STREAMS = 2;
+const SCHEDULE = /^(DUE|LANES|CHECKPOINT)#/;
+/** Two on the main table's stream, and one on the audit table's. */
+const READERS = 3;
 
 // The engine belongs to another `aegis dev`, whose worker would act on tables with the usual names.
 const toEngine = (json) => json.replace(/"aegis(-audit)?"/g, '"meter$1"');
@@ -55,8 +56,8 @@ export class Meter {
   #holding = false;
   /** Counts every sign of work, so that a poll can tell whether any happened while it ran. */
   #activity = 0;
-  #streamOfIterator = new Map();
-  #emptyStreams = new Set();
+  #readers = 0;
+  #idleReaders = new Set();
 
   static async start(engine) {
     const meter = new Meter();
@@ -72,25 +73,28 @@ export class Meter {
 
   async #relay(operation, json) {
     const input = JSON.parse(json);
+    // Two readers of one stream can hold the same iterator, so each is handed out with its reader's number in front.
+    const [reader, ShardIterator] = input.ShardIterator?.split(/ (.*)/s) ?? [];
+    if (reader) json = JSON.stringify({ ...input, ShardIterator });
     const writes = writesOf(operation, input);
     const before = await Promise.all(writes.map((write) => this.#stored(write)));
     const activity = this.#activity;
     const headers = { "x-amz-target": `DynamoDB_20120810.${operation}` };
     const response = await fetch(this.#engine, { method: "POST", headers, body: toEngine(json) });
-    const body = fromEngine(await response.text());
-    const output = JSON.parse(body);
+    const output = JSON.parse(fromEngine(await response.text()));
     if (operation === "CreateTable") this.#indexes.set(input.TableName, input.GlobalSecondaryIndexes);
-    if (operation === "GetShardIterator") this.#streamOfIterator.set(output.ShardIterator, input.StreamArn);
-    if (operation === "GetRecords") await this.#polled(input, output, activity);
+    output.ShardIterator &&= `${++this.#readers} ${output.ShardIterator}`;
+    output.NextShardIterator &&= `${reader} ${output.NextShardIterator}`;
+    if (operation === "GetRecords") await this.#polled(reader, output, activity);
     const after = await Promise.all(writes.map((write) => this.#stored(write)));
     const changes = writes.map((write, index) => ({ ...write, before: before[index], after: after[index] }));
     this.#count(operation, input, readsOf(operation, input, output), changes);
-    return { status: response.status, body };
+    return { status: response.status, body: JSON.stringify(output) };
   }
 
   #busy() {
     this.#activity++;
-    this.#emptyStreams.clear();
+    this.#idleReaders.clear();
   }
 
   #count(operation, input, reads, changes) {
@@ -115,14 +119,12 @@ export class Meter {
     }
   }
 
-  /** A stream is polled again only when the worker has dealt with its last records. */
-  async #polled(input, output, activity) {
-    const stream = this.#streamOfIterator.get(input.ShardIterator);
-    this.#streamOfIterator.set(output.NextShardIterator, stream);
+  /** A reader polls again only when the worker has dealt with its last records. */
+  async #polled(reader, output, activity) {
     if (output.Records.length > 0) {
       if (this.#holding) await once(this.#signals, "released");
       this.#busy();
-    } else if (activity === this.#activity && this.#emptyStreams.add(stream).size === STREAMS) {
+    } else if (activity === this.#activity && this.#idleReaders.add(reader).size === READERS) {
       this.#signals.emit("quiet");
     }
   }
