@@ -5,7 +5,7 @@ import { parseArgs } from "node:util";
 import { fromRoot } from "./rig/programs.js";
 import { fillRegion, provenance } from "./rig/report.js";
 
-const USUAL = ["cold", "warm", "functions", "throughput", "sign-in", "scale", "units"];
+const USUAL = ["cold", "warm", "functions", "throughput", "sign-in", "scale", "saml", "sealing", "units"];
 const SECTIONS = [...USUAL, "soak"];
 const DOCUMENT = fromRoot("docs/performance.md");
 const USAGE = `usage: node tests/bench/run.js [--quick | --write] [--seconds N] [section …]

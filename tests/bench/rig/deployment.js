@@ -102,9 +102,9 @@ export class Deployment {
     return cookie(posted, "sessionid");
   }
 
-  /** A packaged function, running against this deployment. */
-  instance(name) {
-    return Instance.start([packaged(name)], this.env);
+  /** A packaged function, running against this deployment. `settings` are for it alone. */
+  instance(name, settings) {
+    return Instance.start([packaged(name)], { ...this.env, ...settings });
   }
 
   stop() {

@@ -36,6 +36,12 @@ function httpEvent(method, target, { token, body }) {
   };
 }
 
+/** A posted form. `path` is under /api/v1, and `body` is encoded already. */
+export function formEvent(path, body) {
+  const event = httpEvent("POST", `/api/v1${path}`, {});
+  return { ...event, headers: { ...event.headers, "content-type": "application/x-www-form-urlencoded" }, body };
+}
+
 export function authorizerEvent(token) {
   const routeArn = "arn:aws:execute-api:us-east-1:000000000000:bench/$default/GET/reports";
   return { ...httpEvent("GET", "/reports", { token }), type: "REQUEST", routeArn };

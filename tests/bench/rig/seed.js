@@ -1,23 +1,19 @@
 // A data folder with many users and audit entries. They are written straight into the engine's SQLite file, because
 // a million entries through the API would take hours. The scale section checks them through the API.
 
-import { createHash } from "node:crypto";
 import { existsSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import Database from "better-sqlite3";
 import { eventually } from "../../support/aegis.js";
 import { itemBytes } from "./capacity.js";
 import { Deployment, dynamodb } from "./deployment.js";
-import { hexId, userIdOf, userMaker } from "./population.js";
+import { entry, timestamp } from "./entries.js";
+import { userIdOf, userMaker } from "./population.js";
 import { CACHE } from "./programs.js";
 
 export const ENTRIES_A_USER = 10;
-export const EVENTS = ["auth.login", "auth.logout", "user.updated"];
-const AUDIT_SHARDS = 8;
 const DAY_MS = 86_400_000;
 const HISTORY_MS = 30 * DAY_MS;
-
-const timestamp = (ms) => new Date(ms).toISOString().replace("Z", "000Z");
 
 /** Gives a function that stores an item in the table and its indexes, as the engine would. */
 function writer(database, table) {
@@ -41,20 +37,6 @@ function writer(database, table) {
       insert.run(...keys.map(key), key("pk"), key("sk"), projected);
     }
   };
-}
-
-/** A copy of a real entry, as another user's at another time. */
-function entry(model, number, userId, ms) {
-  const [id, at, event] = [`evt_${hexId(`entry ${number}`)}`, timestamp(ms), EVENTS[number % EVENTS.length]];
-  const shard = createHash("sha256").update(id).digest()[0] % AUDIT_SHARDS;
-  const fields = {
-    ...{ pk: `AUDIT#${at.slice(0, 7)}#${shard}`, sk: `${at}#${id}` },
-    ...{ by_user: userId, by_tenant: `default#${shard}`, by_event: `${event}#${shard}` },
-    ...{ id, timestamp: at, event_type: event, user_id: userId },
-  };
-  const item = { ...model };
-  for (const name in fields) item[name] = { S: fields[name] };
-  return item;
 }
 
 function fill(file, users, itemsOfUser) {

@@ -4,11 +4,12 @@ import assert from "node:assert/strict";
 import { randomInt } from "node:crypto";
 import { PASSWORD } from "../../support/aegis.js";
 import { Deployment } from "../rig/deployment.js";
+import { EVENTS } from "../rig/entries.js";
 import { authorize, route } from "../rig/events.js";
 import { emailOf, userIdOf } from "../rig/population.js";
 import { comparison, TIMES_AS_LONG } from "../rig/report.js";
 import { alternate, repeat } from "../rig/samples.js";
-import { ENTRIES_A_USER, EVENTS, seededFolder } from "../rig/seed.js";
+import { ENTRIES_A_USER, seededFolder } from "../rig/seed.js";
 
 const PAGE = 50;
 
