@@ -39,6 +39,7 @@ type EntityLoader = extern "C" fn(*const c_char, *const c_char, *mut c_void) -> 
 
 // samael links these libraries, but keeps its bindings private. No structure's layout is relied on here.
 unsafe extern "C" {
+    fn xmlSecErrorsDefaultCallbackEnableOutput(enabled: c_int);
     fn xmlSecIOCleanupCallbacks();
     fn xmlSecTransformIdsGet() -> *mut c_void;
     fn xmlSecTransformIdListFindByHref(list: *mut c_void, href: *const c_char, usage: c_uint) -> *const c_void;
@@ -53,6 +54,9 @@ extern "C" fn load_nothing(_url: *const c_char, _id: *const c_char, _parser: *mu
 
 /// Whether the libraries have started and been confined.
 static CONFINED: LazyLock<bool> = LazyLock::new(|| {
+    // xmlsec would print parts of a stranger's document to the log, as they are.
+    // SAFETY: It sets one flag, and no other call into xmlsec has been made yet.
+    unsafe { xmlSecErrorsDefaultCallbackEnableOutput(0) };
     // samael starts xmlsec when it first loads a key, and has no function that only does that. This call then fails.
     drop(Crypto::verify_signed_xml("<start/>", &vec![0].into(), None));
     let names: Vec<_> = algorithms().filter_map(|name| CString::new(name).ok()).collect();
