@@ -561,7 +561,7 @@ Resources:
               Resource: !GetAtt MainTable.Arn
               Condition:
                 ForAllValues:StringLike:
-                  dynamodb:LeadingKeys: ["USER#*"]
+                  dynamodb:LeadingKeys: ["USER#*", "CLAIM#*"]
             - Effect: Allow
               Action: [secretsmanager:GetSecretValue]
               Resource: [!Ref SigningSecret, !Ref SealingSecret]
@@ -635,13 +635,19 @@ Resources:
               Condition:
                 ForAllValues:StringLike:
                   dynamodb:LeadingKeys:
-                    ["USER#*", "CLAIM#*", "MEMBER#*", "ATTEMPTS#*", "TENANT#*", "RESOURCE#*", "WEBHOOK#*"]
+                    ["USER#*", "CLAIM#*", "MEMBER#*", "ATTEMPTS#*", "TENANT#*", "RESOURCE#*", "WEBHOOK#*", "UPSTREAM#*"]
             - Effect: Allow
               Action: [dynamodb:Query]
               Resource: !Sub "${MainTable.Arn}/index/list"
               Condition:
                 ForAllValues:StringLike:
                   dynamodb:LeadingKeys: ["USERS#*", "MEMBERS#*", "TENANTS#*", "WEBHOOKS#*", "NOTIFICATIONS#*"]
+            - Effect: Allow
+              Action: [dynamodb:ConditionCheckItem]
+              Resource: !GetAtt MainTable.Arn
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["USER#*", "CLAIM#*"]
             - Effect: Allow
               Action: [secretsmanager:GetSecretValue]
               Resource: [!Ref SealingSecret]
@@ -722,6 +728,12 @@ Resources:
               Condition:
                 ForAllValues:StringLike:
                   dynamodb:LeadingKeys: ["CLAIM#*", "MEMBER#*", "SAML#*", "PROVIDER#*", "FLOW#*", "UPSTREAM#*"]
+            - Effect: Allow
+              Action: [dynamodb:ConditionCheckItem]
+              Resource: !GetAtt MainTable.Arn
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["CLAIM#*"]
             - Effect: Allow
               Action: [secretsmanager:GetSecretValue]
               Resource: [!Ref SigningSecret, !Ref SealingSecret]
@@ -838,7 +850,7 @@ Resources:
                 ForAllValues:StringLike:
                   dynamodb:LeadingKeys:
                     ["USER#*", "CLAIM#*", "SESSION#*", "TENANT#*", "JOB#*", "WEBHOOK#*",
-                     "DELIVERY#*", "COUNTS#*", "TALLY#*", "NETWORKS#*", "SEEN#*"]
+                     "DELIVERY#*", "COUNTS#*", "TALLY#*", "NETWORKS#*", "SEEN#*", "SIGNIN#*"]
             - Effect: Allow
               Action: [dynamodb:Query]
               Resource: !GetAtt MainTable.Arn
@@ -870,7 +882,7 @@ Resources:
                   dynamodb:LeadingKeys:
                     ["MEMBER#*", "SESSION#*", "JOB#*", "LINK#*", "SOCKET#*", "KEY#*", "PASSKEY#*", "UPSTREAM#*",
                      "WEBHOOK#*", "DEVICE#*", "CLIENT#*", "CLIENTSTATUS#*", "PROVIDER#*", "SAML#*", "SPKEY#*",
-                     "SIGNIN#*", "ENROLLMENT#*", "RESOURCE#*", "NOTIFICATION#*", "REMOVAL#*"]
+                     "SIGNIN#*", "ENROLLMENT#*", "RESOURCE#*", "NOTIFICATION#*", "REMOVAL#*", "CLAIM#*"]
             - Effect: Allow
               Action: [dynamodb:UpdateItem]
               Resource: !GetAtt MainTable.Arn
@@ -943,7 +955,13 @@ Resources:
               Resource: !GetAtt MainTable.Arn
               Condition:
                 ForAllValues:StringLike:
-                  dynamodb:LeadingKeys: ["ATTEMPTS#*", "CLAIM#*"]
+                  dynamodb:LeadingKeys: ["ATTEMPTS#*", "CLAIM#*", "UPSTREAM#*"]
+            - Effect: Allow
+              Action: [dynamodb:ConditionCheckItem]
+              Resource: !GetAtt MainTable.Arn
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["CLAIM#*"]
             - Effect: Allow
               Action: [dynamodb:PutItem]
               Resource: !GetAtt AuditTable.Arn
@@ -1270,6 +1288,9 @@ Resources:
   RouteApiAuthzBelow:
     Type: AWS::ApiGatewayV2::Route
     Properties: {ApiId: !Ref Api, RouteKey: "ANY /api/v1/authz/{proxy+}", Target: !Sub "integrations/${AdminIntegration}"}
+  RouteApiAuthMembershipsBelow:
+    Type: AWS::ApiGatewayV2::Route
+    Properties: {ApiId: !Ref Api, RouteKey: "ANY /api/v1/auth/memberships/{proxy+}", Target: !Sub "integrations/${AdminIntegration}"}
   RouteApiInvitations:
     Type: AWS::ApiGatewayV2::Route
     Properties: {ApiId: !Ref Api, RouteKey: "ANY /api/v1/invitations", Target: !Sub "integrations/${AdminIntegration}"}
@@ -1480,7 +1501,7 @@ Resources:
   AgendaAgeAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: Retries and time-outs are ten minutes overdue, or the schedule has stopped.
+      AlarmDescription: Mail retries, purges and time-outs are ten minutes overdue, or the schedule has stopped.
       Namespace: Aegis
       MetricName: AgendaAge
       Dimensions: [{Name: Stack, Value: !Ref AWS::StackName}]

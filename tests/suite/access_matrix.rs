@@ -18,7 +18,7 @@ const RULES: &str = "
     service        POST   /auth/introspect$ /audit-logs$
     anyone         *      /resources/ /authz/check$
     session        *      /auth/logout$ /auth/change-password$ /auth/sessions /auth/socket-ticket$ /auth/mfa/ /auth/webauthn/
-    session        *      /sso/connections$ /sso/identities /oauth/consents
+    session        *      /sso/connections$ /sso/identities /oauth/consents /auth/memberships/
     tenant_admin   PATCH  /api-keys/{id}$
     readonly       *      /auth/me$ /api-keys$ /api-keys/{id}$ /devices$ /devices/{id}
     admin          *      /ip-blocks /tenants$ /audit-logs/verify$

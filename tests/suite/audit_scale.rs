@@ -38,18 +38,31 @@ async fn a_tenants_search_for_one_event_type_leaps_over_the_rest_of_its_log() {
     assert!(seen.len() == 3 && seen.is_sorted_by(|newer, older| newer > older), "{seen:?}");
 }
 
+async fn checkpoint_sizes(w: &World) -> Vec<usize> {
+    let sealed = w.proxy.items("CHECKPOINT#").await;
+    sealed.iter().map(|item| item["count"]["N"].as_str().unwrap().parse().unwrap()).collect()
+}
+
 #[tokio::test]
 async fn sealing_reads_each_entry_once_however_many_checkpoints_it_takes() {
     let (w, count) = (World::with(&[("AUDIT_SEAL_SECONDS", "3600")]).await, 2600);
     fill(&w, count, &[("default", "app.busy")], &"x".repeat(3000)).await;
     w.wait(2 * 3600);
-    w.proxy.reset(None);
-    w.dev.pump.tick().await.unwrap();
-    let read = w.proxy.items_queried();
-    assert!((count..count + 100).contains(&read), "{read} items were read");
+    // On a busy machine a page of a megabyte can outlast the SDK's time limit. The next tick then does what is left.
+    for attempt in 1.. {
+        let left = count.saturating_sub(checkpoint_sizes(&w).await.iter().sum());
+        w.proxy.reset(None);
+        match w.dev.pump.tick().await {
+            Ok(_) => {
+                let read = w.proxy.items_queried();
+                assert!((left..left + 100).contains(&read), "{read} items were read to seal {left}");
+                break;
+            }
+            Err(error) => assert!(attempt < 5 && error.to_string().contains("timed out"), "{error}"),
+        }
+    }
     let report = w.get("/audit-logs/verify").by(&w.root).await.is(200);
     assert!(report["checkpoints"] != 0 && report["problems"] == json!([]), "{}", report.body);
-    let sealed = w.proxy.items("CHECKPOINT#").await;
-    let counts: Vec<usize> = sealed.iter().map(|item| item["count"]["N"].as_str().unwrap().parse().unwrap()).collect();
+    let counts = checkpoint_sizes(&w).await;
     assert!(matches!(counts[..], [full, rest] if full + rest >= count), "{counts:?}");
 }

@@ -113,7 +113,10 @@ async fn a_receiver_that_stays_dead_for_a_day_is_paused_and_its_admin_told() {
     for (status, enabled) in [(500, true), (200, true), (500, true), (500, true), (500, false)] {
         a.receiver.answer(status);
         a.cause_events(&w, 1).await;
-        w.settle().await;
+        for _ in 0..3 {
+            w.tick().await;
+            w.wait(61);
+        }
         let now = webhook().await;
         assert_eq!((&now["enabled"], now["failing_since"].is_null()), (&json!(enabled), status == 200));
         w.wait(13 * 3600);
@@ -140,9 +143,10 @@ async fn notices_to_one_address_are_bounded_and_use_up_no_reset_mail() {
         w.call("POST", &format!("/users/{}/mfa/reset", made.text("id"))).by(&admin).await.is(204);
         w.post("/invitations", json!({"email": victim})).by(&admin).await.is(202);
     }
-    assert_eq!((w.mail(victim).await.len(), w.audited("mail.suppressed").await.len()), (10, 14));
+    assert_eq!((w.mail(victim).await.len(), w.audited("mail.suppressed").await.len()), (8, 16));
     w.link("password-reset", victim).await;
-    assert_eq!(w.mail(victim).await.len(), 11);
+    w.patch(&format!("/users/{}", made.text("id")), json!({"email": "thief@example.com"})).by(&admin).await.is(200);
+    assert_eq!(w.mail(victim).await.len(), 10);
 
     // Nobody's flood of one kind of notice hides another kind.
     let pat = w.user().await;

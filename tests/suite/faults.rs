@@ -71,11 +71,24 @@ async fn prepare(w: &World, flow: &str, pat: &Person, idp: &saml::Idp) -> Case {
         "oauth code" => case(w.client().await.exchange(w, pat).await, 200, Some(400)),
         "enrol" => case(w.enrolment(pat, &DeviceKey::new()).await, 201, Some(401)),
         "saml" => case(w.saml_trip(None, &pat.email).await.complete(w, idp), 200, Some(401)),
+        "say yes" => {
+            let maker = w.member("default", "tenant_manager").await;
+            let email = format!("made.{}", maker.email);
+            w.post("/users", json!({"email": email, "password": PASSWORD})).by(maker).await.is(201);
+            w.reset_password(&email, PASSWORD).await.is(204);
+            case(w.call("POST", "/auth/memberships/default/accept").by(w.session_of(&email).await), 204, None)
+        }
+        "leave" => case(w.delete("/auth/memberships/default").by(w.user().await), 204, Some(404)),
+        "disown" => {
+            let token = w.link("password-reset", &w.account(json!({"email_verified": false})).await).await;
+            let fields = json!({"token": token, "new_password": PASSWORD, "new_account": true});
+            case(w.post("/auth/password-reset/confirm", fields), 204, Some(400))
+        }
         _ => unreachable!(),
     }
 }
 
-const FLOWS: [&str; 20] = [
+const FLOWS: [&str; 23] = [
     "sign in",
     "wrong password",
     "refresh",
@@ -96,6 +109,9 @@ const FLOWS: [&str; 20] = [
     "oauth code",
     "enrol",
     "saml",
+    "say yes",
+    "leave",
+    "disown",
 ];
 
 /// Fails each call of the flow in turn. Returns how many calls it has.

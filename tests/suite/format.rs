@@ -128,8 +128,7 @@ async fn jobs_in_lanes_and_a_tenants_removal_are_still_worked_off() {
 async fn a_connection_of_format_1_keeps_its_comma_and_its_leniency() {
     let (w, _) = thaw().await;
     let saved = w.put("/sso/config", json!({"name": "Renamed"})).by(&w.root).await.is(200);
-    let kept =
-        ["group_separator", "ignore_group_case", "allow_cbc", "require_authn_statement"].map(|name| &saved[name]);
+    let kept = ["group_separator", "ignore_group_case", "allow_cbc", "strict_profile"].map(|name| &saved[name]);
     assert_eq!(json!(kept), json!([",", true, true, false]));
 }
 

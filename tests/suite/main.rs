@@ -4,6 +4,7 @@
 mod harness;
 
 mod access_matrix;
+mod account_model;
 mod api_keys;
 mod audit_log;
 mod audit_scale;
@@ -11,6 +12,7 @@ mod authorizer;
 mod bad_input;
 mod bounds;
 mod command;
+mod dead_ends;
 mod descriptions;
 mod escalation;
 mod expiry;
@@ -24,6 +26,7 @@ mod jobs;
 mod limits;
 mod links;
 mod login;
+mod memberships;
 mod mfa;
 mod model;
 mod oauth;

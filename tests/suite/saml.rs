@@ -256,7 +256,7 @@ async fn a_tenants_provider_counts_in_that_tenant_alone() {
     assert!(!trip.me(&w).await.body.contains(&b));
     w.get("~/demo/x").jar(&trip.jar).header("x-tenant-id", &b).await.is(403);
     w.post("/api-keys", json!({"name": "k", "tenant_id": b})).jar(&trip.jar).await.is(403);
-    w.post("/auth/mfa/enroll", json!({})).jar(&trip.jar).await.is(403);
+    w.get("/auth/sessions").jar(&trip.jar).await.is(403);
 }
 
 #[tokio::test]

@@ -65,7 +65,7 @@ async fn a_response_and_its_assertion_have_what_the_profile_demands() {
         refused(&w, trip.post(&w, &alter(&trip.assertion)), cause).await;
     }
 
-    w.put("/sso/config", json!({"require_authn_statement": false})).by(&w.root).await.is(200);
+    w.put("/sso/config", json!({"strict_profile": false})).by(&w.root).await.is(200);
     let trip = w.saml_trip(None, PAT).await;
     let sparse = trip
         .assertion

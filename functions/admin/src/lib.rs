@@ -4,6 +4,7 @@ mod ip_blocks;
 mod members;
 mod notifications;
 mod overview;
+mod own_memberships;
 mod resources;
 mod roles;
 mod tenants;
@@ -19,6 +20,7 @@ pub fn api() -> Api {
     transfer::routes(&mut api);
     tenants::routes(&mut api);
     members::routes(&mut api);
+    own_memberships::routes(&mut api);
     roles::routes(&mut api);
     resources::routes(&mut api);
     webhooks::routes(&mut api);

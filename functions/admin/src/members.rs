@@ -63,7 +63,7 @@ pub async fn assign(
     if named.is_none() {
         edit.user.platform_role = None;
     }
-    edit.user.assign(&tenant.id, role)?;
+    edit.user.grant(who.acting_tenant(), &tenant.id, role)?;
     let entry = entry(cx, who, "rbac.granted", &edit.user).tenant(Some(&tenant.id));
     edit.tx.audit(entry.with("role", &role.name).with("previous_role", &previous.name));
     Ok(())
@@ -83,6 +83,7 @@ async fn revoke(cx: Cx, who: Principal, Json(given): Json<RoleGrant>) -> Result<
     let user = cx.retry(|| async {
         let mut edit = UserEdit::load(&cx, &given.user_id).await?;
         let tenant = tenant_for(&cx, &who, &edit.user, given.tenant_id.as_ref()).await?;
+        ensure!(who.reaches(Right::USERS_MANAGE, &edit.user), Error::not_found("user"));
         let (role, user) = (tenant.role_named(&given.role)?, &mut edit.user);
         let held = if role.is_platform() {
             user.platform_role.as_ref()
@@ -99,7 +100,7 @@ async fn revoke(cx: Cx, who: Principal, Json(given): Json<RoleGrant>) -> Result<
             who.role.check_hands_out(Role::member())?;
             user.assign(&tenant.id, Role::member())?;
         } else {
-            user.leave(&tenant.id);
+            user.remove_from(&tenant.id, cx.now());
         }
         edit.tx.audit(entry(&cx, &who, "rbac.revoked", user).tenant(Some(&tenant.id)).with("role", &role.name));
         commit_and_show(&cx, &who, edit, given.tenant_id.as_ref()).await
@@ -129,7 +130,7 @@ async fn remove(cx: Cx, who: Principal, (): ()) -> Result<NoContent> {
         ensure!(edit.user.membership(&tenant.id).is_some(), Error::not_found("user"));
         who.check_manages_member(&edit.user, &tenant)?;
         let entry = entry(&cx, &who, "tenant.member_removed", &edit.user).tenant(Some(&tenant.id));
-        edit.user.leave(&tenant.id);
+        edit.user.remove_from(&tenant.id, cx.now());
         edit.tx.audit(entry);
         edit.commit().await.map(|_| NoContent)
     })

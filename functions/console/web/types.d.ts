@@ -41,7 +41,7 @@ declare namespace Api {
     configured: boolean; idp_entity_id: string | null; idp_sso_url: string | null; idp_certificate: string | null;
     idp_metadata_url: string | null; certificates: { subject: string; fingerprint: string; expires_at: string }[];
     attribute_mapping: Record<"email" | "name" | "role", string | null>; allow_idp_initiated: boolean;
-    allow_sha1: boolean; allow_cbc: boolean; require_authn_statement: boolean; sp_entity_id: string; acs_url: string;
+    allow_sha1: boolean; allow_cbc: boolean; strict_profile: boolean; sp_entity_id: string; acs_url: string;
     metadata_url: string;
   }
   interface Provider extends Connection {

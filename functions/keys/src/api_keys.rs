@@ -51,7 +51,7 @@ async fn create(cx: Cx, who: Principal, Json(given): Json<NewApiKey>) -> Result<
         scope == Scope::Read || !caller_only_views,
         Error::forbidden("A view-only role can create only keys with the scope 'read'")
     );
-    make_room(&cx, user).await?;
+    make_room(&cx, user, &tenant_id).await?;
     let owner =
         Owner { user_id: user.id.clone(), key_epoch: user.key_epoch, scope, role: role.id, role_name: role.name };
     let NewApiKey { name, expires_at, rate_limit_per_minute, .. } = given;
@@ -64,15 +64,18 @@ async fn create(cx: Cx, who: Principal, Json(given): Json<NewApiKey>) -> Result<
 }
 
 /// Keys that were revoked all at once give way.
-async fn make_room(cx: &Cx, user: &User) -> Result<()> {
-    let (list, span, paging) = (keys_list(Some(&user.id)), Span::all(), Paging::first(MAX_KEYS));
+async fn make_room(cx: &Cx, user: &User, tenant: &TenantId) -> Result<()> {
+    let (list, span, paging) = (keys_list(Some(&user.id)), Span::of_realm(Some(tenant)), Paging::first(MAX_KEYS));
     if cx.store.listed_keys(&list, &span, &paging).await?.items.len() < MAX_KEYS {
         return Ok(());
     }
     let keys = cx.store.listed::<ApiKey>(&list, &span, &paging).await?.items;
     let dead: Vec<_> =
         keys.iter().filter(|key| !key.is_of_epoch(user.key_epoch) || key.is_expired(cx.now())).take(50).collect();
-    ensure!(!dead.is_empty(), Error::conflict(format!("A user has at most {MAX_KEYS} API keys; revoke one first")));
+    ensure!(
+        !dead.is_empty(),
+        Error::conflict(format!("A user has at most {MAX_KEYS} API keys in a tenant; revoke one first"))
+    );
     cx.retry(|| cx.store.write(|tx| dead.iter().fold(tx, |tx, key| tx.discard(&Key::<ApiKey>::of(&key.id))))).await
 }
 

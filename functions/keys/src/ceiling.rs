@@ -19,7 +19,7 @@ async fn present_role(cx: &Context, who: &Principal, tenant: &TenantId) -> Resul
     }
     let session = who.session().map_err(|_| refused(Restriction::WrongTenant))?;
     let choice = TenantChoice::requiring(Some(tenant.clone()));
-    let standing = cx.standing(who.user()?, &choice, session.proof.confined_to.as_ref()).await?.map_err(refused)?;
+    let standing = cx.standing_by(who.user()?, &session.proof, &choice, None).await?.map_err(refused)?;
     ensure!(!standing.require_mfa || session.proof.second_factor.is_some(), refused(Restriction::MfaSignIn));
     Ok(standing.role)
 }
@@ -60,6 +60,10 @@ pub async fn for_caller(
         }
         // A key's present role is a blend of two, so its offspring take the same ceiling.
         (None, Some(parent)) => tenant.role(&parent.role).cloned().unwrap_or_else(Role::none),
+        // A session under a connection's ceiling may hold a blend of two roles, which no key could be held to.
+        (None, None) if tenant.role(&present.id).is_some_and(|whole| !present.includes(whole)) => {
+            return Err(Error::forbidden("This sign-in has only part of your role; name a role for the credential"));
+        }
         (None, None) => present,
     };
     // A platform role would reach beyond the tenant that was named.

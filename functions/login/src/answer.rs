@@ -1,5 +1,6 @@
 //! The JSON answer of every way to sign in.
 
+use aegis_shared::http::sign_in_pages::Factors;
 use aegis_shared::http::{Accepted, Cx, Either, Reply};
 use aegis_shared::model::secret::Secret;
 use aegis_shared::model::user::User;
@@ -48,8 +49,9 @@ pub fn started(cx: &Cx, started: Started) -> Result<Reply<SignedIn>> {
 pub fn step(cx: &Cx, step: Step) -> Result<SignInAnswer> {
     match step {
         Step::Started(session) => started(cx, *session).map(Either::Left),
-        Step::SecondFactor { pending, user } => {
-            let offered = [(user.has_totp(), "totp"), (!user.passkeys.is_empty(), "passkey")];
+        Step::SecondFactor { pending, user, proof } => {
+            let factors = Factors::asked(&user, &proof);
+            let offered = [(factors.code, "totp"), (factors.passkey, "passkey")];
             let methods = offered.into_iter().filter_map(|(has, name)| has.then_some(name)).collect();
             Ok(Either::Right(Reply(SecondFactorNeeded {
                 mfa_pending_token: pending,

@@ -1,7 +1,7 @@
 //! Changing one's own password.
 
 use aegis_shared::http::{Access, Api, Cx, Json, Reply};
-use aegis_shared::model::principal::Principal;
+use aegis_shared::model::principal::{OWN_SIGN_IN_REQUIRED, Principal};
 use aegis_shared::model::secret::Secret;
 use aegis_shared::model::session::EndReason;
 use aegis_shared::service::context::Context;
@@ -33,9 +33,10 @@ async fn handle(cx: Cx, who: Principal, Json(given): Json<PasswordChange>) -> Re
     answer::started(&cx, change(&cx, &who, &given, carrier).await?)
 }
 
-/// Ends every session, and continues the caller's as a new one.
+/// Ends every session that the caller speaks for, and continues the caller's as a new one.
 pub async fn change(cx: &Context, who: &Principal, given: &PasswordChange, carrier: Carrier) -> Result<Started> {
-    let (user, old) = (who.user()?, who.account_session()?);
+    let (user, old, backer) = (who.user()?, who.session()?, who.backer());
+    ensure!(user.may_change_password(backer), Error::forbidden(OWN_SIGN_IN_REQUIRED));
     cx.settings.password_policy.check("new_password", &given.new_password)?;
     let unchanged = given.new_password.expose() == given.current_password.expose();
     ensure!(!unchanged, Error::field("new_password", "must differ from the current one"));
@@ -60,13 +61,14 @@ pub async fn change(cx: &Context, who: &Principal, given: &PasswordChange, carri
                 let mut account = Account::load(cx, &user.id, Some(user.session_epoch)).await?;
                 let edit = &mut account.edit;
                 cx.check_session(&edit.user, old)?;
-                edit.user.password = Some(hash.clone());
-                edit.user.must_change_password = false;
+                ensure!(edit.user.password == user.password, Error::unauthorized("credentials_changed"));
+                edit.user.change_password(hash.clone(), backer);
+                edit.cause = old.proof.confined_to.clone();
                 edit.tx.audit(cx.entry("auth.password_changed").of(user).on("user", &user.id));
-                edit.end_all_sessions(EndReason::PasswordChanged, None);
+                edit.end_sessions_in_reach(backer, EndReason::PasswordChanged);
                 edit.notify("The password was changed");
                 let mut session = cx.new_session(user, &sign_in);
-                if user.has_second_factor() {
+                if user.has_factor_for(backer) {
                     // The password alone is not a fresh sign-in for this account, and buys no more guesses at the code.
                     session.authenticated_at = old.authenticated_at;
                     account.settle_attempts(cx, false);

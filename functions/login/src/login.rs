@@ -1,6 +1,7 @@
 //! Signing in with a password.
 
 use aegis_shared::http::{Api, Cx, JsonOrForm};
+use aegis_shared::model::account::FormerName;
 use aegis_shared::model::id::{TenantId, UserId};
 use aegis_shared::model::lockout::Attempts;
 use aegis_shared::model::name::{excerpt, fold};
@@ -37,7 +38,7 @@ async fn login(cx: Cx, JsonOrForm(given): JsonOrForm<Credentials>) -> Result<Sig
     let name = [given.email, given.username].into_iter().flatten().find(|name| !name.trim().is_empty());
     let name = name.ok_or_else(|| Error::field("email", "is required, or else username"))?;
     let sign_in = SignIn { tenant_id: given.tenant_id, ..SignIn::new(SignInMethod::Password, Carrier::Tokens) };
-    answer::step(&cx, with_password(&cx, &name, &given.password, &sign_in).await?)
+    answer::step(&cx, with_password(&cx, (&name, sign_in.tenant_id.as_ref()), &given.password, &sign_in).await?)
 }
 
 /// Whose account a typed name means, and its state.
@@ -48,22 +49,41 @@ struct Subject {
     attempts: Option<Stored<Attempts>>,
 }
 
-async fn look_up(cx: &Context, name: &str) -> Result<Subject> {
+/// Within a tenant, an address also names the account that had to give it up there, unless its new holder has joined.
+async fn account_named(cx: &Context, claim: &Claim, within: Option<&TenantId>) -> Result<Option<UserId>> {
+    let (Claim::Email(email), Some(tenant)) = (claim, within) else { return cx.store.claimant(claim).await };
+    let former = Claim::Former(FormerName { tenant_id: tenant.clone(), email: email.clone() });
+    let (holder, former) = alongside(cx.store.claimant(claim), cx.store.claimant(&former)).await;
+    match (holder?, former?) {
+        (Some(id), Some(_)) if cx.store.user(&id).await?.is_some_and(|user| user.membership(tenant).is_some()) => {
+            Ok(Some(id))
+        }
+        (holder, former) => Ok(former.or(holder)),
+    }
+}
+
+async fn look_up(cx: &Context, (name, within): (&str, Option<&TenantId>)) -> Result<Subject> {
     let claim = Claim::typed(name);
     let known = match &claim {
-        Some(claim) => cx.store.claimant(claim).await?,
+        Some(claim) => account_named(cx, claim, within).await?,
         None => None,
     };
     // What is not a name may well be a password typed into the wrong box, and must not reach the audit log.
     let attempted = claim.as_ref().map_or("(not a name)".to_owned(), |_| fold(&excerpt(name, 254)));
     // Every spelling of a name shares one count, whether or not the name is anybody's.
-    let id = known.unwrap_or_else(|| derived_id(&claim.as_ref().map(Claim::name).unwrap_or_default()));
+    let id = known.unwrap_or_else(|| derived_id(&claim.as_ref().map(Claim::common_name).unwrap_or_default()));
     let (user, attempts) = Account::read(cx, &id).await?;
     Ok(Subject { attempted, id, user, attempts })
 }
 
-pub async fn with_password(cx: &Context, name: &str, password: &Secret, sign_in: &SignIn) -> Result<Step> {
-    // The lookup reveals nothing by itself, so it need not wait for the slot. The hash does.
+/// `name` is what was typed, and the tenant whose page or app it was typed into.
+pub async fn with_password(
+    cx: &Context,
+    name: (&str, Option<&TenantId>),
+    password: &Secret,
+    sign_in: &SignIn,
+) -> Result<Step> {
+    // Only checking the password tells a guesser anything, so the name is looked up while the slot is being taken.
     let (subject, slot) = alongside(look_up(cx, name), cx.address_slot()).await;
     let slot = &slot?;
     let checked = async {
@@ -81,6 +101,7 @@ pub async fn with_password(cx: &Context, name: &str, password: &Secret, sign_in:
             let correct = cx.verify_password(stored, password).await?;
             let user = user.clone().ok_or_else(|| Error::unauthorized("unknown_user"))?;
             ensure!(correct, Error::unauthorized("invalid_password"));
+            let sign_in = &SignIn { proof: user.password_proof(), ..sign_in.clone() };
             let account = Account { edit: UserEdit::of(cx, user), attempts: Some(reserved) };
             // A refused account keeps the slot as a wrong guess does, or the limit would tell its password.
             cx.check_may_sign_in(&account, sign_in).await?;

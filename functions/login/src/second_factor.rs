@@ -3,17 +3,18 @@
 use aegis_shared::http::{Api, Cx, Json};
 use aegis_shared::model::id::SessionId;
 use aegis_shared::model::secret::{Digest, Secret, typed_code_digest};
-use aegis_shared::model::session::{PendingSignIn, Proof, SecondFactor, Session};
+use aegis_shared::model::session::{PendingSignIn, Proof, SecondFactor, Session, SignInMethod};
 use aegis_shared::service::context::Context;
 use aegis_shared::service::sign_in::{Account, Carrier, SignIn, Step};
 use aegis_shared::service::user_edit::UserEdit;
 use aegis_shared::store::{Once, Stored};
-use aegis_shared::{Error, Kind, Result};
+use aegis_shared::{Error, Kind, Result, ensure};
 use serde::Deserialize;
 use utoipa::ToSchema;
 
 use crate::answer::{self, SignInAnswer};
 use crate::guess::Guess;
+use crate::links::whose::start_afresh;
 
 pub fn routes(api: &mut Api) {
     api.open("POST /api/v1/auth/mfa/verify", "Finish a sign-in with a code or a recovery code", verify);
@@ -69,7 +70,7 @@ pub async fn with_code(
         let guess = Guess { cx, user_id: &user_id, user: user.as_deref(), attempted, method: "mfa", password: None };
         let attempt = || async {
             let (mut account, mut sign_in) = resume(cx, digest, SecondFactor::Totp, carrier).await?;
-            sign_in.proof.second_factor = Some(spend_code(cx, &mut account.edit, code).await?);
+            sign_in.proof.second_factor = Some(spend_code(cx, &mut account.edit, &sign_in.proof, code).await?);
             cx.start_session(account, SignIn { replaces: replaces.clone(), ..sign_in }).await
         };
         guess.run(seen, |_| cx.retry(attempt)).await
@@ -77,26 +78,58 @@ pub async fn with_code(
     .await
 }
 
-async fn spend_code(cx: &Context, edit: &mut UserEdit<'_>, code: &Secret) -> Result<SecondFactor> {
+async fn spend_code(cx: &Context, edit: &mut UserEdit<'_>, proof: &Proof, code: &Secret) -> Result<SecondFactor> {
     let (owner, digest) = (edit.user.totp_owner(), typed_code_digest(code.expose()));
-    if edit.user.recovery_codes.contains(&digest) {
-        edit.user.recovery_codes.retain(|kept| *kept != digest);
-        edit.tx.audit(cx.entry("mfa.recovery_code_used").of(&edit.user).with("left", edit.user.recovery_codes.len()));
-        edit.notify("A recovery code was used");
-        return Ok(SecondFactor::RecoveryCode);
+    let asked = edit.user.factors_asked(edit.user.backer_of(proof));
+    for backer in asked.iter().filter(|set| set.has_totp()).map(|set| set.tenant.cloned()).collect::<Vec<_>>() {
+        let factors = edit.user.factors_mut(backer.as_ref());
+        if factors.recovery_codes.extract_if(.., |kept| *kept == digest).count() > 0 {
+            let left = factors.recovery_codes.len();
+            edit.tx.audit(cx.entry("mfa.recovery_code_used").of(&edit.user).with("left", left));
+            edit.notify("A recovery code was used");
+            return Ok(SecondFactor::RecoveryCode);
+        }
+        let Some(totp) = factors.totp else { continue };
+        if totp.spend(&cx.unseal(&totp.secret, &owner).await?, code.expose(), cx.now()) {
+            return Ok(SecondFactor::Totp);
+        }
     }
-    let wrong = || Error::unauthorized("invalid_code");
-    let totp = edit.user.totp.as_mut().filter(|totp| totp.active).ok_or_else(wrong)?;
-    let secret = cx.unseal(&totp.secret, &owner).await?;
-    totp.spend(&secret, code.expose(), cx.now()).then_some(SecondFactor::Totp).ok_or_else(wrong)
+    Err(Error::unauthorized("invalid_code"))
 }
 
 /// An edit that adds a factor. The session that proves the new factor counts as having passed it.
-pub async fn edit_with_factor<'a>(cx: &'a Context, session: &Session, factor: SecondFactor) -> Result<UserEdit<'a>> {
+pub async fn edit_with_factor<'a>(
+    cx: &'a Context,
+    session: &Session,
+    factor: SecondFactor,
+    passkey: Option<&Digest>,
+) -> Result<UserEdit<'a>> {
     let (user, stored) = cx.read_session(&session.user_id, &session.id).await?;
     let mut session = stored.value();
-    session.proof.second_factor.get_or_insert(factor);
+    if session.proof.second_factor.is_none() {
+        (session.proof.second_factor, session.proof.passkey) = (Some(factor), passkey.cloned());
+    }
     let mut edit = UserEdit::of(cx, user);
+    edit.cause = session.proof.confined_to.clone();
     edit.tx.update(&stored, &session);
     Ok(edit)
+}
+
+/// "I do not know this account", from someone who has proved the mailbox and is asked for a factor that they lack.
+/// If they came through a provider, it makes their new account at the next sign-in.
+pub async fn disown(cx: &Context, digest: &Digest) -> Result<()> {
+    cx.retry(|| async {
+        let once = pending(cx, digest).await?;
+        let (mut edit, proof) =
+            (Account::load(cx, &once.data.user_id, Some(once.data.session_epoch)).await?.edit, &once.data.proof);
+        ensure!(edit.user.handover_due(proof).is_some(), Error::unauthorized("no_handover_due"));
+        edit.tx.spend(&once, cx.now());
+        if proof.method.is_federated() {
+            edit.release_address().await?;
+            return edit.commit().await.map(drop);
+        }
+        let password = edit.user.password.clone().filter(|_| proof.method == SignInMethod::Password);
+        start_afresh(cx, edit, password).await?.commit().await.map(drop)
+    })
+    .await
 }

@@ -1,7 +1,8 @@
 //! Adding and removing an authenticator app, and its recovery codes.
 
 use aegis_shared::http::{Access, Api, Cx, Json, NoContent, Reply};
-use aegis_shared::model::principal::Principal;
+use aegis_shared::model::account::FactorsMut;
+use aegis_shared::model::principal::{OWN_SIGN_IN_REQUIRED, Principal};
 use aegis_shared::model::secret::{Secret, typed_code, typed_code_digest};
 use aegis_shared::model::session::SecondFactor;
 use aegis_shared::model::totp;
@@ -64,13 +65,15 @@ fn otpauth_uri(issuer: &str, account: &str, secret: &Secret) -> String {
 }
 
 async fn enroll(cx: Cx, who: Principal, (): ()) -> Result<Reply<TotpEnrollment>> {
-    let (user, session) = (who.user()?, who.recent_session(cx.now())?);
+    let (user, session) = (who.user()?, who.fresh_session(cx.now())?);
     let secret = totp::new_secret(cx.random.bytes());
     let sealed = cx.seal(&secret, &user.totp_owner()).await?;
     cx.retry(|| async {
         let mut edit = UserEdit::own(&cx, session).await?;
-        ensure!(!edit.user.has_totp(), Error::conflict("An authenticator app is already active; remove it first"));
-        edit.user.totp = Some(Totp { secret: sealed.clone(), active: false, used_steps: Vec::new() });
+        let active = edit.user.factors_asked(who.backer()).iter().any(|set| set.has_totp());
+        ensure!(!active, Error::conflict("An authenticator app is already active; remove it first"));
+        *edit.user.factors_mut(who.backer()).totp =
+            Some(Totp { secret: sealed.clone(), active: false, used_steps: Vec::new() });
         edit.tx.audit(cx.entry_by(&who, "mfa.enrollment_started"));
         edit.commit().await
     })
@@ -81,18 +84,19 @@ async fn enroll(cx: Cx, who: Principal, (): ()) -> Result<Reply<TotpEnrollment>>
 }
 
 /// Each code has 120 bits, which is why a plain hash protects it.
-fn issue_codes(cx: &Context, user: &mut User) -> Reply<RecoveryCodes> {
+fn issue_codes(cx: &Context, factors: FactorsMut<'_>) -> Reply<RecoveryCodes> {
     let codes: Vec<_> = (0..10).map(|_| Secret::new(typed_code(&cx.random.bytes::<24>()))).collect();
-    user.recovery_codes = codes.iter().map(|code| typed_code_digest(code.expose())).collect();
+    *factors.recovery_codes = codes.iter().map(|code| typed_code_digest(code.expose())).collect();
     Reply(RecoveryCodes { recovery_codes: codes })
 }
 
 async fn confirm(cx: Cx, who: Principal, Json(given): Json<FirstCode>) -> Result<Reply<RecoveryCodes>> {
-    let session = who.recent_session(cx.now())?;
+    let session = who.fresh_session(cx.now())?;
     cx.retry(|| async {
-        let mut edit = edit_with_factor(&cx, session, SecondFactor::Totp).await?;
+        let mut edit = edit_with_factor(&cx, session, SecondFactor::Totp, None).await?;
         let owner = edit.user.totp_owner();
-        let pending = edit.user.totp.as_mut().filter(|totp| !totp.active);
+        let factors = edit.user.factors_mut(who.backer());
+        let pending = factors.totp.as_mut().filter(|totp| !totp.active);
         let totp = pending.ok_or_else(|| Error::conflict("No authenticator app is waiting to be confirmed"))?;
         let secret = cx.unseal(&totp.secret, &owner).await?;
         ensure!(
@@ -100,7 +104,7 @@ async fn confirm(cx: Cx, who: Principal, Json(given): Json<FirstCode>) -> Result
             Error::field("code", "is not the app's current code")
         );
         totp.active = true;
-        let codes = issue_codes(&cx, &mut edit.user);
+        let codes = issue_codes(&cx, factors);
         edit.tx.audit(cx.entry_by(&who, "mfa.enabled"));
         edit.notify("An authenticator app was added");
         edit.commit().await.map(|_| codes)
@@ -108,17 +112,18 @@ async fn confirm(cx: Cx, who: Principal, Json(given): Json<FirstCode>) -> Result
     .await
 }
 
-async fn with_active_totp<'a>(cx: &'a Context, who: &Principal) -> Result<UserEdit<'a>> {
-    let edit = UserEdit::own(cx, who.recent_session(cx.now())?).await?;
-    ensure!(edit.user.has_totp(), Error::conflict("No authenticator app is active"));
-    Ok(edit)
+/// The factors with the authenticator app that the caller may manage.
+fn with_app<'a>(user: &'a mut User, who: &Principal) -> Result<FactorsMut<'a>> {
+    let backer = user.factors_managed_by(who.backer()).iter().find(|set| set.has_totp()).map(|set| set.tenant.cloned());
+    ensure!(backer.is_some() || !user.has_totp(), Error::forbidden(OWN_SIGN_IN_REQUIRED));
+    Ok(user.factors_mut(backer.ok_or_else(|| Error::conflict("No authenticator app is active"))?.as_ref()))
 }
 
 async fn disable(cx: Cx, who: Principal, (): ()) -> Result<NoContent> {
     cx.retry(|| async {
-        let mut edit = with_active_totp(&cx, &who).await?;
-        edit.user.totp = None;
-        edit.user.recovery_codes.clear();
+        let mut edit = UserEdit::own(&cx, who.fresh_session(cx.now())?).await?;
+        let factors = with_app(&mut edit.user, &who)?;
+        (*factors.totp, *factors.recovery_codes) = (None, Vec::new());
         edit.tx.audit(cx.entry_by(&who, "mfa.disabled"));
         edit.notify("The authenticator app was removed");
         edit.commit().await.map(|_| NoContent)
@@ -128,8 +133,8 @@ async fn disable(cx: Cx, who: Principal, (): ()) -> Result<NoContent> {
 
 async fn regenerate(cx: Cx, who: Principal, (): ()) -> Result<Reply<RecoveryCodes>> {
     cx.retry(|| async {
-        let mut edit = with_active_totp(&cx, &who).await?;
-        let codes = issue_codes(&cx, &mut edit.user);
+        let mut edit = UserEdit::own(&cx, who.fresh_session(cx.now())?).await?;
+        let codes = issue_codes(&cx, with_app(&mut edit.user, &who)?);
         edit.tx.audit(cx.entry_by(&who, "mfa.recovery_codes_replaced"));
         edit.notify("New recovery codes were made");
         edit.commit().await.map(|_| codes)

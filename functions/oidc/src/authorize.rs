@@ -124,10 +124,14 @@ impl AuthorizationRequest {
         Ok(fresh && hinted && !self.prompts("login") && !self.prompts("select_account"))
     }
 
-    fn to_sign_in(&self, cx: &Cx, client: &Client) -> Answer {
+    /// The request to come back to, which only a sign-in from now on will meet.
+    fn after_signing_in(&self, cx: &Cx) -> String {
         let prompt = self.prompts("consent").then(|| "consent".to_owned());
-        let again =
-            Self { prompt, max_age: None, signed_in_after: Some(cx.now()), ..self.clone() }.url("/oauth/authorize");
+        Self { prompt, max_age: None, signed_in_after: Some(cx.now()), ..self.clone() }.url("/oauth/authorize")
+    }
+
+    fn to_sign_in(&self, cx: &Cx, client: &Client) -> Answer {
+        let again = self.after_signing_in(cx);
         let tenant = client.tenant_id.as_ref().map_or("", TenantId::as_str);
         cx.to_sign_in(&again, &[("login_hint", self.login_hint.as_deref().unwrap_or_default()), ("tenant_id", tenant)])
     }
@@ -188,11 +192,17 @@ async fn decide(
         Visitor::Owing(owed) => {
             return interact("interaction_required", visitor::detour(owed, &request.url("/oauth/authorize")));
         }
+        Visitor::Confined(email) => {
+            return interact(
+                "login_required",
+                Page::step_up(&request.after_signing_in(cx), Some(email.as_str())).into(),
+            );
+        }
         Visitor::Outsider => return Err(refusal("access_denied", "The user has no access to this client's tenant")),
     };
     let (user, session) = (who.user()?, who.session()?);
-    let settled =
-        !request.prompts("consent") && (client.first_party || consent::covering(user, client, &scopes).is_some());
+    let settled = !request.prompts("consent")
+        && (client.first_party || consent::covering(user, session, client, &scopes).is_some());
     match allowed {
         None if !settled => {
             let host = url::Url::parse(redirect_uri)
@@ -218,8 +228,9 @@ async fn decide(
                 cx,
                 client,
                 session,
-                consent::give(cx, &mut edit, client, &scopes),
+                consent::give(cx, &mut edit, session, client, &scopes),
                 scopes.clone(),
+                who.tenant_id.as_ref(),
             ),
             redirect_uri: redirect_uri.to_owned(),
             challenge: request.code_challenge.clone().unwrap_or_default(),

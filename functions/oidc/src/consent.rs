@@ -1,10 +1,13 @@
 //! What a user has allowed each client. Withdrawing it ends the client's tokens.
 
+use std::collections::HashSet;
+
 use aegis_shared::http::page::Page as Html;
 use aegis_shared::http::{Access, Api, Cx, NoContent};
 use aegis_shared::model::id::{ClientId, GrantId};
 use aegis_shared::model::name::Label;
 use aegis_shared::model::principal::Principal;
+use aegis_shared::model::session::Session;
 use aegis_shared::model::time::Time;
 use aegis_shared::model::user::{Consent, User};
 use aegis_shared::service::context::Context;
@@ -18,36 +21,45 @@ use crate::clients::Client;
 
 /// They live in the user's record, which every request reads. The oldest gives way.
 const MAX_CONSENTS: usize = 50;
+/// Apart from those, for each tenant that backs some of the user's sessions.
+const MAX_TENANTS_CONSENTS: usize = 20;
 
 pub fn routes(api: &mut Api) {
     api.guarded("GET /api/v1/oauth/consents", "List the apps that you have authorised", Access::Session, list);
     api.guarded("DELETE /api/v1/oauth/consents/{client_id}", "Withdraw an app's access", Access::Session, withdraw);
 }
 
-pub fn covering<'a>(user: &'a User, client: &Client, scopes: &[String]) -> Option<&'a Consent> {
-    user.consents
-        .iter()
-        .find(|consent| consent.client_id == client.id && scopes.iter().all(|scope| consent.scopes.contains(scope)))
+/// A consent of the person's, or of the tenant that backs the session. A tenant's is never taken for the person's.
+pub fn covering<'a>(user: &'a User, session: &Session, client: &Client, scopes: &[String]) -> Option<&'a Consent> {
+    user.consents.iter().find(|consent| {
+        consent.client_id == client.id
+            && (consent.confined_to.is_none() || consent.confined_to == session.proof.confined_to)
+            && scopes.iter().all(|scope| consent.scopes.contains(scope))
+    })
 }
 
 /// Widening a consent keeps its id, and so the tokens that rest on it.
-pub fn give(cx: &Context, edit: &mut UserEdit<'_>, client: &Client, scopes: &[String]) -> GrantId {
-    if let Some(consent) = covering(&edit.user, client, scopes) {
+pub fn give(cx: &Context, edit: &mut UserEdit<'_>, session: &Session, client: &Client, scopes: &[String]) -> GrantId {
+    if let Some(consent) = covering(&edit.user, session, client, scopes) {
         return consent.id.clone();
     }
-    let consents = &mut edit.user.consents;
-    let earlier = consents.extract_if(.., |consent| consent.client_id == client.id).next();
+    let (consents, backer) = (&mut edit.user.consents, &session.proof.confined_to);
+    let earlier =
+        consents.extract_if(.., |consent| consent.client_id == client.id && consent.confined_to == *backer).next();
     let allowed = |scope: &&String| {
         scopes.contains(scope) || earlier.as_ref().is_some_and(|earlier| earlier.scopes.contains(scope))
     };
     let scopes: Vec<_> = client.scopes.iter().filter(allowed).cloned().collect();
     let id = earlier.as_ref().map_or_else(|| cx.random.id(), |earlier| earlier.id.clone());
-    consents.drain(..consents.len().saturating_sub(MAX_CONSENTS - 1));
+    let limit = if backer.is_some() { MAX_TENANTS_CONSENTS } else { MAX_CONSENTS };
+    let excess = (consents.iter().filter(|consent| consent.confined_to == *backer).count() + 1).saturating_sub(limit);
+    consents.extract_if(.., |consent| consent.confined_to == *backer).take(excess).for_each(drop);
     consents.push(Consent {
         id: id.clone(),
         client_id: client.id.clone(),
         scopes: scopes.clone(),
         granted_at: cx.now(),
+        confined_to: backer.clone(),
     });
     edit.tx.audit(cx.entry("consent.granted").of(&edit.user).on("client", &client.id).with("scopes", scopes));
     id
@@ -75,7 +87,10 @@ struct ConsentView {
 }
 
 async fn list(cx: Cx, who: Principal, (): ()) -> Result<Page<ConsentView>> {
-    let consents = who.account_session().and(who.user()).map(|user| user.consents.clone())?;
+    let mut consents = who.account_session().and(who.user()).map(|user| user.consents.clone())?;
+    // An app is listed once, however many backers have allowed it.
+    let mut listed = HashSet::new();
+    consents.retain(|consent| listed.insert(consent.client_id.clone()));
     let clients = cx
         .store
         .get_all(&consents.iter().map(|consent| Key::<Client>::of(&consent.client_id)).collect::<Vec<_>>())

@@ -142,6 +142,7 @@ async fn page(cx: Cx, given: TypedCode) -> Result<Answer> {
             }));
         }
         Visitor::Owing(owed) => return Ok(visitor::detour(owed, &here)),
+        Visitor::Confined(email) => return Ok(Page::step_up(&here, Some(email.as_str())).into()),
         Visitor::Outsider => return Err(Error::forbidden("Your account has no access to this app")),
     };
     // Asked even for a first-party client: the code may have come from a stranger (section 5.4).
@@ -159,7 +160,7 @@ async fn page(cx: Cx, given: TypedCode) -> Result<Answer> {
         let ((stored, _), session) = (waiting(&cx, typed).await?, who.session()?);
         let mut edit = UserEdit::own(&cx, session).await?;
         let (state, entry) = if allowed {
-            let consent_id = consent::give(&cx, &mut edit, &client, &stored.scopes);
+            let consent_id = consent::give(&cx, &mut edit, session, &client, &stored.scopes);
             (
                 State::Approved { user_id: session.user_id.clone(), session_id: session.id.clone(), consent_id },
                 cx.entry_by(&who, "oauth.authorized"),
@@ -200,7 +201,8 @@ pub async fn redeem(issuer: &Issuer<'_>, device_code: &Secret) -> Result<TokenRe
     cx.check_may_sign_in(&account, &sign_in).await?;
     let mut session = cx.new_session(&user, &sign_in);
     session.authenticated_at = approving.authenticated_at;
-    let mut grant = new_grant(cx, client, &session, consent_id.clone(), code.scopes.clone());
+    let mut grant = new_grant(cx, client, &session, consent_id.clone(), code.scopes.clone(), None);
+    grant.tenant_id = Some(issuer.tenant_of(&user, &session, &grant).await?).filter(|_| client.tenant_aware);
     let refresh = issuer.open(&mut grant);
     let response = issuer.for_user(&user, &session, &grant, refresh, None).await?;
     account.edit.tx.delete(&code).create(&grant).audit(issuer.entry(GrantType::DeviceCode, Some(&user)));

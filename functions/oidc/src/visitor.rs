@@ -3,6 +3,7 @@
 use aegis_shared::Result;
 use aegis_shared::http::Cx;
 use aegis_shared::http::page::{Answer, Page, with_query};
+use aegis_shared::model::name::Email;
 use aegis_shared::model::principal::{Principal, Restriction};
 use aegis_shared::service::standing::TenantChoice;
 
@@ -13,6 +14,8 @@ pub enum Visitor {
     SignedOut,
     /// Signed in, with something to do first.
     Owing(Restriction),
+    /// Signed in on one tenant's word, which is not enough here.
+    Confined(Email),
     /// Not a member of the client's tenant, or of any.
     Outsider,
 }
@@ -23,10 +26,16 @@ pub async fn of(cx: &Cx, client: &Client) -> Result<Visitor> {
     // A platform role opens every tenant to its holder, but not to a tenant's client.
     let member =
         client.tenant_id.as_ref().is_none_or(|tenant| who.user().is_ok_and(|user| user.membership(tenant).is_some()));
+    let user = who.user()?;
     Ok(match who.restriction {
-        Some(Restriction::MfaSignIn) => Visitor::SignedOut,
-        // To a platform client `sub` is the whole person, and one tenant's provider cannot speak for that.
-        _ if client.tenant_id.is_none() && who.account_session().is_err() => Visitor::SignedOut,
+        Some(Restriction::MfaSignIn | Restriction::ProviderOnly) => Visitor::SignedOut,
+        // The person belongs to the client's tenant, but another tenant signed them in.
+        Some(Restriction::WrongTenant)
+            if member && who.backer().is_some() && who.backer() != client.tenant_id.as_ref() =>
+        {
+            Visitor::SignedOut
+        }
+        _ if !client.takes_word_of(user, who.backer()) => Visitor::Confined(user.email.clone()),
         Some(owed @ (Restriction::PasswordChange | Restriction::MfaEnrollment)) => Visitor::Owing(owed),
         None if member => Visitor::Ready(Box::new(who)),
         _ => Visitor::Outsider,

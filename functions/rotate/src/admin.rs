@@ -1,6 +1,7 @@
 //! The super admin: made at bootstrap, and recovered by whoever may invoke this function.
 
 use aegis_shared::edge::vault::Kept;
+use aegis_shared::model::account::PasswordBacker;
 use aegis_shared::model::id::TenantId;
 use aegis_shared::model::lockout::Attempts;
 use aegis_shared::model::name::Email;
@@ -8,7 +9,7 @@ use aegis_shared::model::role::Role;
 use aegis_shared::model::secret::{Secret, typed_code};
 use aegis_shared::model::session::EndReason;
 use aegis_shared::model::settings::bad_setting;
-use aegis_shared::model::user::{User, UserStatus};
+use aegis_shared::model::user::User;
 use aegis_shared::service::context::Context;
 use aegis_shared::service::user_edit::UserEdit;
 use aegis_shared::store::{Claim, Key};
@@ -71,8 +72,10 @@ pub async fn recover(cx: &Context, address: Option<&str>) -> Result<()> {
             None => UserEdit::create(cx, User::new(cx.random.id(), admin.email.clone(), cx.now())),
         };
         let user = &mut edit.user;
-        (user.status, user.email_verified, user.must_change_password) = (UserStatus::Active, true, true);
-        user.password = Some(password.clone());
+        user.enable();
+        user.vouch_for_address();
+        user.set_password(password.clone(), PasswordBacker::Account);
+        user.must_change_password = true;
         user.key_epoch += 1;
         user.identities.clear();
         user.drop_second_factors();

@@ -1,219 +1,246 @@
-//! From a provider's word to an account: find it, link it or make it. Each refusal here prevents a takeover.
+//! From a provider's word to an account: find it, link it or make it. `model::account` says how far that word goes.
 
-use aegis_shared::model::id::realm;
-use aegis_shared::model::name::{Email, Label};
+use aegis_shared::model::account::{Ceiling, ProviderAccess, make_room};
+use aegis_shared::model::name::Email;
+use aegis_shared::model::principal::OWN_SIGN_IN_REQUIRED;
 use aegis_shared::model::role::Role;
-use aegis_shared::model::secret::Digest;
-use aegis_shared::model::session::EndReason;
+use aegis_shared::model::session::{Proof, Session, SignInMethod};
 use aegis_shared::model::tenant::Tenant;
 use aegis_shared::model::user::{Identity, User};
 use aegis_shared::service::context::Context;
+use aegis_shared::service::handover::ask_to_accept;
 use aegis_shared::service::sign_in::Account;
 use aegis_shared::service::user_edit::UserEdit;
 use aegis_shared::store::Claim;
 use aegis_shared::{Error, Result, ensure};
 
 use crate::connection::Connection;
+use crate::vouched::Vouched;
 
 const MAX_IDENTITIES: usize = 20;
+const OUTSIDE: &str = "the account is outside the connection's tenant, or has a platform role";
+const ASK_ADMIN: &str =
+    "This organisation's sign-on cannot let you in. Ask its administrator to invite you, or sign in another way.";
 
-/// What a provider has said, and signed.
-pub struct Vouched {
-    pub issuer: String,
-    pub subject: String,
-    pub email: Option<Email>,
-    pub email_verified: bool,
-    pub name: Option<Label>,
-    pub groups: Vec<String>,
-    /// The admin named the attribute that holds roles, so with no mapping its values are role names.
-    pub groups_are_roles: bool,
+pub enum Resolved<'a> {
+    SignIn(Box<Account<'a>>, Box<Proof>),
+    /// The person has to agree first. Commit the edit, which asks them, and refuse with the error.
+    Asked(Box<UserEdit<'a>>, Error),
 }
 
-impl Vouched {
-    /// Any tenant can claim any issuer, so an identity counts only in the realm that it came through.
-    pub fn identity_id(&self, connection: &Connection) -> Digest {
-        Digest::of(serde_json::json!([realm(connection.tenant_id.as_ref()), self.issuer, self.subject]).to_string())
-    }
+/// What one connection says, in the tenant where it gives roles.
+pub struct Word<'a> {
+    pub cx: &'a Context,
+    pub connection: &'a Connection,
+    pub tenant: &'a Tenant,
+    pub vouched: &'a Vouched,
+    pub method: SignInMethod,
+}
 
-    /// The highest role that the groups call for and that the connection may give.
-    pub fn mapped_role<'a>(&self, connection: &Connection, tenant: &'a Tenant) -> Option<&'a Role> {
-        let matching = &connection.groups;
-        let by_name = self.groups_are_roles && connection.role_mapping.is_empty();
-        let roles = self.groups.iter().flat_map(|value| matching.names(value)).filter_map(|group| {
-            match connection.role_mapping.iter().find(|(name, _)| matching.same(name, group)) {
-                Some((_, id)) => tenant.role(id),
-                // An admin may type a role's name loosely, but a provider's value must be the name itself.
-                None if by_name && matching.same(group, &group.trim().to_lowercase()) => tenant.role_named(group).ok(),
-                None => None,
+impl<'a> Word<'a> {
+    pub async fn resolve(&self) -> Result<Resolved<'a>> {
+        let (cx, realm) = (self.cx, self.connection.tenant_id.as_ref());
+        let (known, linked) =
+            match cx.store.claimant(&Claim::Identity(self.vouched.identity_id(self.connection))).await? {
+                Some(id) => (Some(id), true),
+                None => (cx.store.claimant(&Claim::Email(self.email()?)).await?, false),
+            };
+        let Some(id) = known else { return self.create() };
+        let mut account = Account::load(cx, &id, None).await?;
+        let edit = &mut account.edit;
+        edit.cause = realm.cloned();
+        let access = realm.map_or(ProviderAccess::Link, |tenant| edit.user.access_for_provider(tenant));
+        let may_ask = !linked && (self.connection.create_users || edit.user.membership(&self.tenant.id).is_some());
+        match access {
+            ProviderAccess::Link => self.check_ceiling(&edit.user)?,
+            ProviderAccess::Ask if may_ask && self.vouched.is_trusted(self.connection) => {
+                return self.ask(account.edit);
             }
-        });
-        roles.filter(|role| connection.check_gives(role).is_ok()).max_by_key(|role| role.level)
+            _ => return Err(Error::unauthorized(OUTSIDE).advising(ASK_ADMIN)),
+        }
+        if !linked {
+            self.link_by_address(edit)?;
+        }
+        let identity = self.identity(edit)?.clone();
+        // Until the handover the account may be a stranger's, who must not get the roles or the name of this person.
+        if !identity.hands_over && edit.user.identity_backer(&identity).is_none_or(|backer| *backer == self.tenant.id) {
+            self.follow_groups(edit)?;
+            if self.vouched.name.is_some() && edit.user.is_spoken_for_by(identity.confined_to.as_ref()) {
+                edit.user.name = self.vouched.name.clone();
+            }
+        }
+        Ok(Resolved::SignIn(Box::new(account), Box::new(self.proof(&identity))))
     }
 
-    pub fn check_domain(&self, connection: &Connection) -> Result<()> {
-        let domain = self.email.as_ref().filter(|_| self.email_verified).map(Email::domain);
-        let allowed = connection.allowed_domains.is_empty()
-            || connection.allowed_domains.iter().any(|allowed| Some(allowed.as_str()) == domain);
-        ensure!(allowed, Error::unauthorized("the address is unverified or outside the allowed domains"));
+    /// Links the identity at the wish of someone who is signed in. It reaches no further than their session.
+    pub fn link_from(&self, edit: &mut UserEdit<'_>, session: &Session) -> Result<()> {
+        let (realm, backer) = (self.connection.tenant_id.as_ref(), edit.user.backer_of(&session.proof).cloned());
+        if let Some(tenant) = realm {
+            ensure!(backer.as_ref().is_none_or(|backer| backer == tenant), Error::forbidden(OWN_SIGN_IN_REQUIRED));
+            let held = edit.user.membership(tenant).filter(|held| edit.user.lets_in(&session.proof, held));
+            if let Some(role) = held.map(|held| held.role.clone()).filter(|_| edit.user.may_accept(backer.as_ref())) {
+                edit.user.accept(tenant, &role)?;
+            }
+            let open = edit.user.access_for_provider(tenant) == ProviderAccess::Link;
+            ensure!(open, Error::unauthorized(OUTSIDE).advising(ASK_ADMIN));
+        }
+        self.check_ceiling(&edit.user)?;
+        let id = self.vouched.identity_id(self.connection);
+        edit.cause = backer.clone();
+        if edit.user.identities.iter().all(|identity| identity.id != id) {
+            let identity = self.identity(edit)?;
+            identity.confined_to = realm.cloned().or(backer);
+            identity.ceiling = session.proof.ceiling.clone().filter(|_| session.proof.confined_to.is_some());
+        }
+        edit.notify(&format!("Sign-in with {} was linked", self.connection.name));
         Ok(())
     }
-}
 
-pub fn check_reach(connection: &Connection, tenant: &Tenant, user: &User) -> Result<()> {
-    let inside = user.membership(&tenant.id).is_some() && user.platform_role.is_none();
-    ensure!(
-        connection.tenant_id.is_none() || inside,
-        Error::unauthorized("the account is outside the connection's tenant, or has a platform role")
-    );
-    let below = connection.ceiling.includes(&user.role_in(tenant));
-    ensure!(below, Error::unauthorized("the account has more rights than the admin who configured the connection"));
-    Ok(())
-}
-
-pub fn link(cx: &Context, edit: &mut UserEdit<'_>, connection: &Connection, vouched: &Vouched) -> Result<()> {
-    let id = vouched.identity_id(connection);
-    if edit.user.identities.iter().any(|identity| identity.id == id) {
-        return Ok(());
+    fn email(&self) -> Result<Email> {
+        let advice = "Your provider gave no e-mail address. Ask your administrator to have it sent.";
+        self.vouched
+            .email
+            .clone()
+            .ok_or_else(|| Error::unauthorized("the provider gave no usable e-mail address").advising(advice))
     }
-    ensure!(
-        edit.user.identities.len() < MAX_IDENTITIES,
-        Error::conflict(format!("An account has at most {MAX_IDENTITIES} linked identities"))
-    );
-    let (provider_id, provider_name) = (connection.id.clone(), connection.name.to_string());
-    edit.tx.audit(
-        cx.entry("sso.identity_linked")
-            .of(&edit.user)
-            .tenant(connection.tenant_id.as_ref().or(edit.user.home_tenant()))
-            .on("sso_connection", &provider_id)
-            .with("email", &vouched.email),
-    );
-    edit.user.identities.push(Identity {
-        id,
-        provider_id,
-        provider_name,
-        email: vouched.email.clone(),
-        linked_at: cx.now(),
-    });
-    Ok(())
-}
 
-/// Whoever made an account for an address that nobody verified may not be its owner, so their ways in are removed.
-/// Second factors stay: a provider's word never skips them.
-fn take_over(edit: &mut UserEdit<'_>, connection: &Connection, tenant: &Tenant) -> Result<()> {
-    let platform = connection.tenant_id.is_none();
-    if !edit.user.email_verified {
+    fn proof(&self, identity: &Identity) -> Proof {
+        let own = &self.connection.ceiling;
+        let ceiling = identity.ceiling.as_ref().map_or_else(|| own.clone(), |linked_under| linked_under.cap(own));
+        let (confined_to, identity) = (identity.confined_to.clone(), Some(identity.id.clone()));
+        Proof { confined_to, identity, ceiling: Some(Ceiling::of(&ceiling)), ..Proof::by(self.method) }
+    }
+
+    fn check_ceiling(&self, user: &User) -> Result<()> {
+        let advice = "Your role is above what this sign-on may give. Sign in with an e-mailed link or a password.";
+        let cause = "the account has more rights than the admin who configured the connection";
         ensure!(
-            platform || edit.user.belongs_only_to(&tenant.id),
-            Error::unauthorized("the unverified account also belongs to another tenant")
+            self.connection.ceiling.includes(&user.role_in(self.tenant)),
+            Error::unauthorized(cause).advising(advice)
         );
-        // A passkey is a whole sign-in, and whoever made the account may hold it.
+        Ok(())
+    }
+
+    fn new_role(&self) -> Result<&'a Role> {
+        self.vouched.mapped_role(self.connection, self.tenant).map_or_else(|| self.default_role(), Ok)
+    }
+
+    fn default_role(&self) -> Result<&'a Role> {
+        let role =
+            self.tenant.role(&self.connection.default_role).filter(|role| self.connection.check_gives(role).is_ok());
+        role.ok_or_else(|| Error::unauthorized("the connection's default role was deleted or raised"))
+    }
+
+    fn create(&self) -> Result<Resolved<'a>> {
+        let (cx, connection) = (self.cx, self.connection);
+        let closed = Error::unauthorized("the address has no account, and the connection creates none");
         ensure!(
-            !platform || edit.user.passkeys.is_empty(),
-            Error::unauthorized(
-                "the unverified account has a passkey; an admin must verify its address or reset its factors"
-            )
+            connection.create_users,
+            closed.advising("You have no account here yet. Ask an administrator to invite you.")
         );
-        edit.end_all_sessions(EndReason::AccountLinked, None);
-        edit.user.key_epoch += 1;
-        edit.user.identities.retain(|_| !platform);
+        let mut user = User {
+            email_verified: self.vouched.is_trusted(connection) && connection.tenant_id.is_none(),
+            name: self.vouched.name.clone(),
+            ..User::new(cx.random.id(), self.email()?, cx.now())
+        };
+        let role = self.new_role()?;
+        user.assign(&self.tenant.id, role)?;
+        let entry = cx.entry("user.created").of(&user).on("user", &user.id).with("email", &user.email);
+        let mut edit = UserEdit::create(cx, user);
+        edit.tx.audit(entry.with("role", &role.name).with("source", "sso"));
+        let proof = self.proof(self.identity(&mut edit)?);
+        Ok(Resolved::SignIn(Box::new(Account { edit, attempts: None }), Box::new(proof)))
     }
-    // A temporary password would hold the person at a change that they may be unable to make.
-    if !edit.user.email_verified
-        || (edit.user.must_change_password && (platform || edit.user.belongs_only_to(&tenant.id)))
-    {
-        (edit.user.password, edit.user.must_change_password) = (None, false);
-    }
-    edit.user.email_verified |= platform;
-    edit.notify(&format!("Sign-in with {} was linked", connection.name));
-    Ok(())
-}
 
-fn default_role<'a>(connection: &Connection, tenant: &'a Tenant) -> Result<&'a Role> {
-    let role = tenant.role(&connection.default_role).filter(|role| connection.check_gives(role).is_ok());
-    role.ok_or_else(|| Error::unauthorized("the connection's default role was deleted or raised"))
-}
-
-/// Follows the provider's groups, up and down. A role that the connection could not have given is left alone.
-fn follow_groups(
-    cx: &Context,
-    edit: &mut UserEdit<'_>,
-    connection: &Connection,
-    tenant: &Tenant,
-    vouched: &Vouched,
-) -> Result<()> {
-    let present = edit.user.role_in(tenant);
-    let by_name = vouched.groups_are_roles && connection.role_mapping.is_empty() && tenant.role(&present.id).is_some();
-    let role = match vouched.mapped_role(connection, tenant) {
-        Some(role) => role,
-        None if by_name || connection.role_mapping.values().any(|id| *id == present.id) => {
-            default_role(connection, tenant)?
+    fn ask(&self, mut edit: UserEdit<'a>) -> Result<Resolved<'a>> {
+        let (tenant, role) = (&self.tenant.id, &self.new_role()?.id);
+        if edit.user.membership(tenant).is_none() {
+            edit.user.offer(tenant, role, false, self.cx.now());
         }
-        None => return Ok(()),
-    };
-    if role.id != present.id && connection.check_gives(&present).is_ok() {
-        edit.user.platform_role = None;
-        edit.user.assign(&tenant.id, role)?;
-        let entry = cx.entry("rbac.granted").of(&edit.user).tenant(Some(&tenant.id)).on("user", &edit.user.id);
-        edit.tx.audit(entry.with("role", &role.name).with("previous_role", &present.name).with("source", "sso"));
+        ask_to_accept(self.cx, &mut edit.tx, &edit.user, tenant, role);
+        let advice = "Your address already has an account. Check your mail: open the link that we have sent, agree to \
+                      join this organisation, and then sign in here again.";
+        let cause =
+            "the account is outside the connection's tenant, or has not accepted it; its owner was asked by mail";
+        Ok(Resolved::Asked(Box::new(edit), Error::unauthorized(cause).advising(advice)))
     }
-    Ok(())
-}
 
-pub async fn resolve<'a>(
-    cx: &'a Context,
-    connection: &Connection,
-    tenant: &Tenant,
-    vouched: &Vouched,
-) -> Result<Account<'a>> {
-    let trusted = vouched.email_verified && connection.trust_email;
-    let email =
-        || vouched.email.clone().ok_or_else(|| Error::unauthorized("the provider gave no usable e-mail address"));
-    let (known, linked) = match cx.store.claimant(&Claim::Identity(vouched.identity_id(connection))).await? {
-        Some(id) => (Some(id), true),
-        None => (cx.store.claimant(&Claim::Email(email()?)).await?, false),
-    };
-    let mut account = match known {
-        Some(id) => {
-            let mut account = Account::load(cx, &id, None).await?;
-            account.edit.cause = connection.tenant_id.clone();
-            check_reach(connection, tenant, &account.edit.user)?;
-            if !linked {
-                ensure!(
-                    trusted,
-                    Error::unauthorized(
-                        "the address has an account, and the provider has not verified it or is not trusted for it"
-                    )
-                );
-                take_over(&mut account.edit, connection, tenant)?;
-            }
-            follow_groups(cx, &mut account.edit, connection, tenant, vouched)?;
-            account
+    /// Whoever made an unproved account may not own its address, so a provider that verifies the address takes it over.
+    fn link_by_address(&self, edit: &mut UserEdit<'_>) -> Result<()> {
+        let (realm, cause) = (
+            self.connection.tenant_id.as_ref(),
+            "the address has an account, and the provider has not verified it or is not trusted for it",
+        );
+        let advice =
+            "Your address already has an account. Sign in another way, and link this provider on your account page.";
+        ensure!(self.vouched.is_trusted(self.connection), Error::unauthorized(cause).advising(advice));
+        let (handover, backer) = (edit.user.handover_by_provider(realm), edit.user.link_proof().confined_to);
+        let identity = self.identity(edit)?;
+        (identity.confined_to, identity.hands_over) = (realm.cloned().or(backer), handover.is_some());
+        let proof = self.proof(identity);
+        if let Some(handover) = handover.filter(|_| !edit.user.has_second_factor()) {
+            edit.hand_over(handover, Some(&proof), None);
         }
-        None => {
+        // A temporary password would hold the person at a change that they may be unable to make.
+        if edit.user.must_change_password && edit.user.is_spoken_for_by(realm) {
+            edit.user.drop_password();
+        }
+        edit.notify(&format!("Sign-in with {} was linked", self.connection.name));
+        Ok(())
+    }
+
+    /// The user's identity at this provider, linked if it is new, and brought up to date.
+    fn identity<'u>(&self, edit: &'u mut UserEdit<'_>) -> Result<&'u mut Identity> {
+        let (cx, connection, id) = (self.cx, self.connection, self.vouched.identity_id(self.connection));
+        let realm = connection.tenant_id.as_ref();
+        if edit.user.identities.iter().all(|identity| identity.id != id) {
+            let room =
+                make_room(&mut edit.user.identities, MAX_IDENTITIES, realm, |identity| identity.confined_to.as_ref());
+            let full = Error::conflict(format!("An account has at most {MAX_IDENTITIES} linked identities"));
             ensure!(
-                connection.create_users,
-                Error::unauthorized("the address has no account, and the connection creates none")
+                room,
+                full.advising("This account has too many linked identities. Unlink one on your account page.")
             );
-            let mut user = User {
-                email_verified: trusted && connection.tenant_id.is_none(),
-                ..User::new(cx.random.id(), email()?, cx.now())
-            };
-            let role = vouched.mapped_role(connection, tenant).map_or_else(|| default_role(connection, tenant), Ok)?;
-            user.assign(&tenant.id, role)?;
-            let entry = cx
-                .entry("user.created")
-                .of(&user)
-                .on("user", &user.id)
-                .with("email", &user.email)
-                .with("role", &role.name);
-            let mut edit = UserEdit::create(cx, user);
-            edit.tx.audit(entry.with("source", "sso"));
-            Account { edit, attempts: None }
+            let entry = cx.entry("sso.identity_linked").of(&edit.user).tenant(realm.or(edit.user.home_tenant()));
+            edit.tx.audit(entry.on("sso_connection", &connection.id).with("email", &self.vouched.email));
+            edit.user.identities.push(Identity {
+                id: id.clone(),
+                provider_id: connection.id.clone(),
+                provider_name: connection.name.to_string(),
+                email: self.vouched.email.clone(),
+                linked_at: cx.now(),
+                confined_to: None,
+                ceiling: None,
+                verified: false,
+                hands_over: false,
+            });
         }
-    };
-    let user = &mut account.edit.user;
-    if vouched.name.is_some() && connection.tenant_id.as_ref().is_none_or(|tenant| user.belongs_only_to(tenant)) {
-        user.name = vouched.name.clone();
+        let own_address = self.vouched.email.as_ref().is_some_and(|email| email.is_same_mailbox(&edit.user.email));
+        let identity = edit.user.identities.iter_mut().find(|identity| identity.id == id);
+        let identity = identity.ok_or_else(|| Error::unavailable("a linked identity is missing"))?;
+        identity.provider_id = connection.id.clone();
+        identity.confined_to = realm.cloned().or(identity.confined_to.take());
+        identity.verified |= own_address && self.vouched.is_trusted(connection);
+        Ok(identity)
     }
-    link(cx, &mut account.edit, connection, vouched).map(|()| account)
+
+    /// Follows the provider's groups, up and down. A role that the connection could not have given is left alone.
+    fn follow_groups(&self, edit: &mut UserEdit<'_>) -> Result<()> {
+        let Self { cx, connection, tenant, vouched, .. } = self;
+        let present = edit.user.role_in(tenant);
+        let by_name =
+            vouched.groups_are_roles && connection.role_mapping.is_empty() && tenant.role(&present.id).is_some();
+        let role = match vouched.mapped_role(connection, tenant) {
+            Some(role) => role,
+            None if by_name || connection.role_mapping.values().any(|id| *id == present.id) => self.default_role()?,
+            None => return Ok(()),
+        };
+        if role.id != present.id && connection.check_gives(&present).is_ok() {
+            edit.user.platform_role = None;
+            edit.user.grant(connection.tenant_id.as_ref(), &tenant.id, role)?;
+            let entry = cx.entry("rbac.granted").of(&edit.user).tenant(Some(&tenant.id)).on("user", &edit.user.id);
+            edit.tx.audit(entry.with("role", &role.name).with("previous_role", &present.name).with("source", "sso"));
+        }
+        Ok(())
+    }
 }

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use aegis_shared::edge::outbound::Outbound;
+use aegis_shared::model::account::Ceiling;
 use aegis_shared::model::audit::Entry;
 use aegis_shared::model::id::{ProviderId, RoleId, TenantId, realm};
 use aegis_shared::model::name::{Email, Label, fold};
@@ -15,6 +16,7 @@ use aegis_shared::service::context::Context;
 use aegis_shared::store::{Key, Tx};
 use aegis_shared::{Error, Result, ensure};
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 use utoipa::ToSchema;
 
 const MAX_OPTIONS: usize = 20;
@@ -26,7 +28,7 @@ pub struct Connection {
     pub tenant_id: Option<TenantId>,
     pub name: Label,
     pub enabled: bool,
-    /// What all the admins who have saved it hold. Any of them may control the provider, so it vouches for nobody with more.
+    /// What all the admins who have changed it hold. Any of them may control the provider, so it vouches for nobody with more.
     pub ceiling: Role,
     pub role_mapping: BTreeMap<String, RoleId>,
     pub default_role: RoleId,
@@ -60,6 +62,13 @@ impl GroupMatching {
     pub fn same(&self, one: &str, other: &str) -> bool {
         one == other || (self.ignore_case && one.eq_ignore_ascii_case(other))
     }
+}
+
+pub enum State {
+    /// With where its sign-in starts.
+    On(SignInMethod, String),
+    Off,
+    Deleted,
 }
 
 /// In a request, a field that is left out keeps its value.
@@ -120,7 +129,8 @@ impl Connection {
         self.ceiling.check_hands_out(role)
     }
 
-    pub async fn apply(&mut self, cx: &Context, who: &Principal, given: &ConnectionSettings) -> Result<()> {
+    /// Follow it with `answer_for`, once the rest of the record has been changed too.
+    pub async fn apply(&mut self, cx: &Context, given: &ConnectionSettings) -> Result<()> {
         let tenant = cx.existing_tenant(&self.home()).await?;
         let id_of = |name: &str| tenant.role_named(name).map(|role| role.id.clone());
         if let Some(mapping) = &given.role_mapping {
@@ -158,8 +168,38 @@ impl Connection {
         self.enabled = given.enabled.unwrap_or(self.enabled);
         self.trust_email = given.trust_email.unwrap_or(self.trust_email);
         self.create_users = given.create_users.unwrap_or(self.create_users);
-        self.ceiling =
-            if given.raise_ceiling == Some(true) { who.role.clone() } else { who.role.capped_by(&self.ceiling) };
+        Ok(())
+    }
+
+    /// Whether a save changes more than the button's name, or turning the connection off. Whoever makes any other
+    /// change may from then on control what the provider says.
+    pub fn changes_control<R: Serialize>(before: Option<&R>, after: &R) -> bool {
+        let essence = |record: &R| {
+            let mut record = serde_json::json!(record);
+            let on = record.pointer_mut("/connection/enabled").map(Value::take) == Some(Value::Bool(true));
+            for passing in ["/connection/name", "/refreshed_at", "/metadata_life"] {
+                record.pointer_mut(passing).map(Value::take);
+            }
+            (record, on)
+        };
+        let (after, is_on) = essence(after);
+        before.map(essence).is_none_or(|(before, was_on)| before != after || (is_on && !was_on))
+    }
+
+    /// Brings the ceiling down to the role of an admin who has taken `control`, or up to that of one who asks for it.
+    pub async fn answer_for(
+        &mut self,
+        cx: &Context,
+        who: &Principal,
+        given: &ConnectionSettings,
+        control: bool,
+    ) -> Result<()> {
+        self.ceiling = match given.raise_ceiling {
+            Some(true) if control || !self.ceiling.includes(&who.role) => who.role.clone(),
+            _ if control => who.role.capped_by(&self.ceiling),
+            _ => return Ok(()),
+        };
+        let tenant = cx.existing_tenant(&self.home()).await?;
         self.role_mapping
             .values()
             .chain([&self.default_role])
@@ -191,18 +231,33 @@ impl Connection {
         if self.tenant_id.is_none() { &cx.platform_outbound } else { &cx.outbound }
     }
 
-    /// A transaction that audits a change to the connection, and puts it on the sign-in page with `button` or takes it off.
-    pub async fn change(&self, cx: &Context, entry: Entry, button: Option<(SignInMethod, String)>) -> Result<Tx> {
+    /// A transaction that audits a change to the connection, and puts it on the sign-in page or takes it off.
+    pub async fn change(&self, cx: &Context, entry: Entry, state: State) -> Result<Tx> {
         let stored = cx.store.get(&Key::<SignInOptions>::of(realm(self.tenant_id.as_ref()))).await?;
         let mut options = stored.as_ref().map_or(Vec::new(), |stored| stored.options.clone());
         let place = options.iter().position(|option| option.id == self.id).unwrap_or(options.len());
         options.retain(|option| option.id != self.id);
-        if let Some((method, path)) = button {
+        let mut off = stored.as_ref().map_or(Vec::new(), |stored| stored.off.clone());
+        off.retain(|id| *id != self.id);
+        if matches!(state, State::Off) {
+            off.drain(..off.len().saturating_sub(MAX_RULES - 1));
+            off.push(self.id.clone());
+        }
+        if let State::On(method, path) = state {
             ensure!(
                 options.len() < MAX_OPTIONS,
                 Error::conflict(format!("At most {MAX_OPTIONS} connections can be on at once"))
             );
-            options.insert(place, SignInOption { id: self.id.clone(), name: self.name.to_string(), method, path });
+            options.insert(
+                place,
+                SignInOption {
+                    id: self.id.clone(),
+                    name: self.name.to_string(),
+                    method,
+                    path,
+                    ceiling: Some(Ceiling::of(&self.ceiling)),
+                },
+            );
         }
         let entry = entry
             .tenant(self.tenant_id.as_ref())
@@ -210,7 +265,7 @@ impl Connection {
             .with("name", &self.name)
             .with("enabled", self.enabled);
         let mut tx = cx.store.tx();
-        tx.save(stored.as_ref(), &SignInOptions { tenant_id: self.tenant_id.clone(), options }).audit(entry);
+        tx.save(stored.as_ref(), &SignInOptions { tenant_id: self.tenant_id.clone(), options, off }).audit(entry);
         Ok(tx)
     }
 }

@@ -5,7 +5,7 @@ use aegis_shared::http::page::{Answer, Page};
 use aegis_shared::model::id::{ProviderId, SessionId, TenantId, UserId};
 use aegis_shared::model::permission::Right;
 use aegis_shared::model::secret::{Digest, Secret};
-use aegis_shared::model::session::{Proof, SignInMethod};
+use aegis_shared::model::session::SignInMethod;
 use aegis_shared::model::time::MINUTE;
 use aegis_shared::service::sign_in::{Carrier, SignIn};
 use aegis_shared::service::standing::TenantChoice;
@@ -15,8 +15,9 @@ use aegis_shared::{Error, Kind, Result, ensure};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::account::{self, Vouched};
+use crate::account::{Resolved, Word};
 use crate::connection::Connection;
+use crate::vouched::Vouched;
 
 const BROWSER_COOKIE: &str = "aegis_sso";
 const FLOW_SECONDS: i64 = 10 * MINUTE;
@@ -166,8 +167,8 @@ impl Return<'_> {
         self.end_flow(self.cx.failed_sign_in(self.method, None, error.reason())).await?;
         Err(match self.intent() {
             Intent::Test => Error::invalid(format!("The test failed: {}", error.reason())),
-            Intent::Link { .. } if error.kind == Kind::Conflict => error,
-            _ => Error::unauthorized(error.reason()),
+            Intent::Link { .. } if matches!(error.kind, Kind::Conflict | Kind::Forbidden) => error,
+            _ => Error::unauthorized(error.reason()).advising(error.advice),
         })
     }
 
@@ -209,6 +210,7 @@ impl Return<'_> {
             flow.iter().fold(&mut edit.tx, |tx, flow| tx.spend(flow, cx.now()));
             also(edit)
         };
+        let word = Word { cx, connection, tenant: &tenant, vouched, method: self.method };
         match self.intent() {
             Intent::Test => {
                 let role = vouched.mapped_role(connection, &tenant).or(tenant.role(&connection.default_role));
@@ -216,17 +218,18 @@ impl Return<'_> {
                 Ok(report(vouched, role.map_or("none", |role| &role.name)).into())
             }
             Intent::Link { user_id, session_id } => {
-                let mut edit = UserEdit::of(cx, cx.read_session(user_id, session_id).await?.0);
-                account::check_reach(connection, &tenant, &edit.user)?;
-                account::link(cx, &mut edit, connection, vouched)?;
-                edit.notify(&format!("Sign-in with {} was linked", connection.name));
+                let (user, session) = cx.read_session(user_id, session_id).await?;
+                let mut edit = UserEdit::of(cx, user);
+                word.link_from(&mut edit, &session)?;
                 finish(&mut edit)?;
                 edit.commit().await.map(|_| onward(cx.destination(next)))
             }
             Intent::SignIn => {
-                let mut account = account::resolve(cx, connection, &tenant, vouched).await?;
+                let (mut account, proof) = match word.resolve().await? {
+                    Resolved::SignIn(account, proof) => (*account, *proof),
+                    Resolved::Asked(edit, refusal) => return edit.commit().await.and(Err(refusal)),
+                };
                 finish(&mut account.edit)?;
-                let proof = Proof { confined_to: connection.tenant_id.clone(), ..Proof::by(self.method) };
                 let sign_in = SignIn {
                     proof,
                     carrier: Carrier::Both,

@@ -1,11 +1,12 @@
 //! A user's own linked identities.
 
 use aegis_shared::http::{Access, Api, Cx, NoContent};
-use aegis_shared::model::id::ProviderId;
+use aegis_shared::model::id::{ProviderId, TenantId};
 use aegis_shared::model::name::Email;
 use aegis_shared::model::principal::Principal;
 use aegis_shared::model::session::SignInMethod;
 use aegis_shared::model::time::Time;
+use aegis_shared::service::providers::live_providers;
 use aegis_shared::service::user_edit::UserEdit;
 use aegis_shared::store::Page;
 use aegis_shared::{Error, Result, ensure};
@@ -39,6 +40,8 @@ struct IdentityView {
     provider_name: String,
     email: Option<Email>,
     linked_at: Time,
+    /// Set if one tenant stands behind it, and so it opens no other.
+    confined_to: Option<TenantId>,
 }
 
 async fn connections(cx: Cx, who: Principal, (): ()) -> Result<Page<Linkable>> {
@@ -59,6 +62,7 @@ async fn list(_: Cx, who: Principal, (): ()) -> Result<Page<IdentityView>> {
         provider_name: identity.provider_name,
         email: identity.email,
         linked_at: identity.linked_at,
+        confined_to: identity.confined_to,
     }))
 }
 
@@ -67,6 +71,8 @@ async fn unlink(cx: Cx, who: Principal, (): ()) -> Result<NoContent> {
     cx.retry(|| async {
         let mut edit = UserEdit::own(&cx, session).await?;
         let user = &mut edit.user;
+        // Unlinking a tenant's provider must not open that tenant to mail.
+        user.keep_to_providers(&live_providers(&cx, user).await?);
         let identity = user
             .identities
             .extract_if(.., |identity| identity.id.as_str() == cx.param("id"))

@@ -6,6 +6,7 @@ mod flow;
 mod identities;
 pub mod saml;
 mod upstream;
+mod vouched;
 
 use aegis_shared::http::Api;
 

@@ -68,7 +68,8 @@ pub async fn closed_periods(cx: &Context) -> Result<()> {
     while outcome.is_ok() && chain.through < closed.to_string() && Instant::now() < deadline {
         outcome = chain.extend(deadline).await;
     }
-    cx.age_metric("SealAge", closed.seconds() - time_of(&chain.through).unwrap_or_default().seconds());
+    // The latest closed period may take until the next one closes, so only what is left of earlier ones is late.
+    cx.age_metric("SealAge", closed.seconds() - period - time_of(&chain.through).unwrap_or_default().seconds());
     // Losing a write means that another instance is sealing.
     outcome.or_else(|error| if error.kind == Kind::Contended { Ok(()) } else { Err(error) })
 }

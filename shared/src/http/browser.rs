@@ -13,8 +13,10 @@ use crate::model::cookies::{self, ACCESS, REFRESH, SESSION};
 use crate::model::name::excerpt;
 use crate::model::principal::Principal;
 use crate::model::secret::{Secret, same};
+use crate::model::session::Session;
 use crate::model::time::HOUR;
-use crate::service::admission::cross_origin;
+use crate::model::token::Token;
+use crate::service::admission::{authorization, cross_origin, unless_dead};
 use crate::service::sign_in::{Started, Tokens};
 use crate::service::standing::TenantChoice;
 use crate::{Error, Result, ensure};
@@ -86,6 +88,17 @@ impl Cx {
     /// Whoever is signed in in this browser.
     pub async fn visitor(&self) -> Result<Option<Principal>> {
         self.cookie_principal(self.headers(), &TenantChoice::default()).await
+    }
+
+    /// The session that the request is signed in with, by its header or else its cookies, on a route that needs none.
+    pub async fn session_shown(&self) -> Result<Option<Session>> {
+        let bearer = authorization(self.headers(), "Bearer").and_then(Token::parse);
+        let who = match bearer.filter(|token| matches!(token, Token::Jwt(_))) {
+            Some(token) => unless_dead(self.authenticate(&token, &TenantChoice::default()).await)?,
+            None if self.settings.origins.is_foreign(self.headers()) => None,
+            None => self.visitor().await?,
+        };
+        Ok(who.and_then(|who| who.session().ok().cloned()))
     }
 
     /// Refuses a request that a page of another site made.

@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::envelope::with_status_of;
 use super::{Cx, Operation, Output};
-use crate::model::principal::{RECENT_SIGN_IN_REQUIRED, Restriction};
+use crate::model::principal::{OWN_SIGN_IN_REQUIRED, RECENT_SIGN_IN_REQUIRED, Restriction};
 use crate::{Error, Kind};
 
 #[derive(Default)]
@@ -42,6 +42,8 @@ struct PageForm {
 struct Button {
     label: String,
     decision: Option<&'static str>,
+    /// It sends the form even while required fields are empty.
+    aside: bool,
 }
 
 struct Link {
@@ -117,16 +119,34 @@ impl Page {
         Self { form: Some(form), ..Self::new("One moment") }.button("Continue")
     }
 
+    /// For a session that one tenant backs, where the person's own word is needed. It comes back to `next`.
+    pub fn step_up(next: &str, email: Option<&str>) -> Self {
+        let to = |path| with_query(path, &[("next", next), ("login_hint", email.unwrap_or_default())]);
+        let text = "You signed in through one organisation, and this goes beyond it. Confirm by e-mail, or with a \
+                    password or passkey of your own.";
+        let page = Self::new("Confirm that it is you").text(text).alternative(&to("/magic-link"), "E-mail me a link");
+        page.link(&to("/login"), "Sign in another way")
+    }
+
     pub fn failure(cx: &Cx, error: &Error) -> Self {
         if [RECENT_SIGN_IN_REQUIRED, Restriction::MfaSignIn.detail()].contains(&error.detail.as_str()) {
             let again = with_query("/login", &[("next", &format!("{}?{}", cx.path(), cx.query()))]);
             let page = Self { refusal: Some(error.clone()), ..Self::new("Confirm that it is you") };
             return page.text("This needs a recent sign-in.").alternative(&again, "Sign in again");
         }
+        if error.detail == OWN_SIGN_IN_REQUIRED {
+            return Self {
+                refusal: Some(error.clone()),
+                ..Self::step_up(&format!("{}?{}", cx.path(), cx.query()), None)
+            };
+        }
         let (title, text) = match error.kind {
-            Kind::Unauthorized => {
-                ("Sign-in failed", "We could not sign you in. Try again, or give your administrator this reference.")
-            }
+            Kind::Unauthorized => (
+                "Sign-in failed",
+                error
+                    .advice
+                    .unwrap_or("We could not sign you in. Try again, or give your administrator this reference."),
+            ),
             Kind::Unavailable | Kind::Contended => ("Something went wrong", error.detail.as_str()),
             _ => ("That did not work", error.detail.as_str()),
         };
@@ -179,14 +199,22 @@ impl Page {
     }
 
     pub fn button(self, label: &str) -> Self {
-        self.in_form(|form| form.buttons.push(Button { label: label.to_owned(), decision: None }))
+        self.in_form(|form| form.buttons.push(Button { label: label.to_owned(), decision: None, aside: false }))
     }
 
     /// Two buttons, which post `decision=allow` or `decision=deny`.
     pub fn choice(self, allow: &str, deny: &str) -> Self {
-        let buttons = [(allow, "allow"), (deny, "deny")]
-            .map(|(label, decision)| Button { label: label.to_owned(), decision: Some(decision) });
+        let buttons = [(allow, "allow"), (deny, "deny")].map(|(label, decision)| Button {
+            label: label.to_owned(),
+            decision: Some(decision),
+            aside: false,
+        });
         self.in_form(|form| form.buttons.extend(buttons))
+    }
+
+    /// A way out of the form, which posts `decision=deny` and needs none of its fields.
+    pub fn aside(self, label: &str) -> Self {
+        self.in_form(|form| form.buttons.push(Button { label: label.to_owned(), decision: Some("deny"), aside: true }))
     }
 
     pub fn passkey(self, passkey: bool) -> Self {

@@ -4,6 +4,7 @@ use super::Cx;
 use super::page::{Answer, Field, Page, with_query};
 use crate::Result;
 use crate::model::id::SessionId;
+use crate::model::session::Proof;
 use crate::model::user::User;
 use crate::service::sign_in::Step;
 
@@ -16,7 +17,13 @@ pub struct Factors {
 
 impl Factors {
     pub fn of(user: &User) -> Self {
-        Self { code: user.has_totp(), passkey: !user.passkeys.is_empty() }
+        Self::asked(user, &user.password_proof())
+    }
+
+    /// Those that a sign-in with this proof may use.
+    pub fn asked(user: &User, proof: &Proof) -> Self {
+        let sets = user.factors_asked(user.backer_of(proof));
+        Self { code: sets.iter().any(|set| set.has_totp()), passkey: sets.iter().any(|set| !set.passkeys.is_empty()) }
     }
 }
 
@@ -33,6 +40,19 @@ pub fn second_factor_page(pending: &str, next: Option<&str>, factors: Factors) -
     let code = Field::text("code", "Code", "one-time-code").hint("Lost your device? A recovery code works here too.");
     page.text("Enter the six-digit code from your authenticator app.").field(code).button("Verify")
 }
+
+/// The second step of a sign-in. Someone who has just proved the mailbox may never have seen the account's factor.
+pub fn second_step_page(pending: &str, next: Option<&str>, user: &User, proof: &Proof) -> Page {
+    let page = second_factor_page(pending, next, Factors::asked(user, proof));
+    match user.handover_due(proof).filter(|_| user.may_be_disowned()) {
+        Some(_) => page.aside("I do not know this account").note(DISOWNING),
+        None => page,
+    }
+}
+
+/// What the choice "I do not know this account" does.
+pub const DISOWNING: &str = "Someone else may have made this account for your address. If you do not know it, you get \
+                             a new one, and the old one loses your address.";
 
 impl Cx {
     /// Where a browser goes once `user` is signed in.
@@ -51,8 +71,8 @@ impl Cx {
                 self.set_session_cookies(&started);
                 go(self.landing(&started.user, started.owes_factor, next))
             }
-            Step::SecondFactor { pending, user } => {
-                second_factor_page(pending.expose(), next, Factors::of(&user)).into()
+            Step::SecondFactor { pending, user, proof } => {
+                second_step_page(pending.expose(), next, &user, &proof).into()
             }
         }
     }

@@ -50,6 +50,8 @@ pub struct Details {
     pub fields: BTreeMap<String, String>,
     pub retry_after: Option<i64>,
     pub cause: Option<String>,
+    /// What to do next, for a page that shows a refusal whose `detail` says nothing.
+    pub advice: Option<&'static str>,
 }
 
 const TRY_AGAIN: &str = "The service is temporarily unavailable; try again";
@@ -58,7 +60,15 @@ impl Error {
     pub fn new(kind: Kind, detail: impl Into<String>) -> Self {
         let (status, code) = kind.status_and_code();
         let retry_after = (status == 503).then_some(1);
-        Self(Box::new(Details { kind, code, detail: detail.into(), fields: BTreeMap::new(), retry_after, cause: None }))
+        Self(Box::new(Details {
+            kind,
+            code,
+            detail: detail.into(),
+            fields: BTreeMap::new(),
+            retry_after,
+            cause: None,
+            advice: None,
+        }))
     }
 
     pub fn invalid(detail: impl Into<String>) -> Self {
@@ -102,6 +112,11 @@ impl Error {
 
     pub fn because(mut self, cause: impl Display) -> Self {
         self.0.cause = Some(cause.to_string());
+        self
+    }
+
+    pub fn advising(mut self, advice: impl Into<Option<&'static str>>) -> Self {
+        self.0.advice = advice.into();
         self
     }
 

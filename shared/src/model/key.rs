@@ -9,7 +9,7 @@ use super::name::Label;
 use super::secret::Digest;
 use super::time::Time;
 
-/// Of one user. Each key has a rate limit of its own, so their number is bounded.
+/// Of one user in one tenant. Each key has a rate limit of its own, so their number is bounded.
 pub const MAX_KEYS: usize = 250;
 
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd, Serialize, Deserialize)]

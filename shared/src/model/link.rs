@@ -23,11 +23,16 @@ pub enum Purpose {
     Registration {
         password: Password,
         name: Option<Label>,
+        /// Of the secret in the cookie that the registering browser was given.
+        browser: Option<Digest>,
     },
     Invitation {
         tenant_id: TenantId,
         role: RoleId,
         invited_by: UserId,
+        /// It only asks for the person's yes to what the tenant already claims, and `invited_by` means nothing.
+        #[serde(default)]
+        confirms: bool,
     },
     PasswordReset,
     MagicLink {

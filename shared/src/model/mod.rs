@@ -1,5 +1,6 @@
 //! Pure types and rules. Nothing here does I/O, reads a clock or draws a random number.
 
+pub mod account;
 pub mod audit;
 pub mod claims;
 pub mod cookies;

@@ -5,6 +5,8 @@ use unicode_normalization::char::canonical_combining_class;
 
 use super::checked_string;
 
+const PLACEHOLDER_DOMAIN: &str = "disowned.invalid";
+
 /// Characters that arrive with a copy and paste, or reorder text, and show as nothing.
 fn invisible(c: char) -> bool {
     matches!(c, '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}'..='\u{2069}' | '\u{feff}')
@@ -65,6 +67,52 @@ impl Email {
 
     pub fn domain(&self) -> &str {
         self.0.split_once('@').map_or("", |(_, domain)| domain)
+    }
+
+    fn with_domain(&self, respell: impl Fn(&str) -> Option<String>) -> Self {
+        let plain = self.0.is_ascii() && !self.0.contains("xn--");
+        let parts = self.0.split_once('@').filter(|_| !plain);
+        let respelt = parts.and_then(|(local, domain)| Self::parse(&format!("{local}@{}", respell(domain)?)).ok());
+        respelt.unwrap_or_else(|| self.clone())
+    }
+
+    /// With an international domain in Punycode, as mail servers want it and as browsers send it.
+    pub fn in_ascii(&self) -> Self {
+        self.with_domain(|domain| idna::domain_to_ascii(domain).ok())
+    }
+
+    fn in_unicode(&self) -> Self {
+        self.with_domain(|domain| {
+            let (unicode, outcome) = idna::domain_to_unicode(domain);
+            outcome.ok().map(|()| unicode)
+        })
+    }
+
+    pub fn is_same_mailbox(&self, other: &Self) -> bool {
+        self == other || self.in_ascii() == other.in_ascii()
+    }
+
+    /// The forms under which this mailbox's account may be stored, this one first.
+    pub fn spellings(&self) -> Vec<Self> {
+        let mut all = vec![self.clone()];
+        for other in [self.in_ascii(), self.in_unicode()] {
+            all.extend((!all.contains(&other)).then_some(other));
+        }
+        all
+    }
+
+    /// The address as it is stored: wholly in Punycode or wholly in Unicode, so that `spellings` finds it again.
+    pub fn in_one_spelling(self) -> Self {
+        if self == self.in_ascii() { self } else { self.in_unicode() }
+    }
+
+    /// What an account has in place of an address that it had to give up. No mail goes there.
+    pub fn placeholder(random: [u8; 8]) -> Self {
+        Self(format!("{}@{PLACEHOLDER_DOMAIN}", hex::encode(random)))
+    }
+
+    pub fn is_placeholder(&self) -> bool {
+        self.domain() == PLACEHOLDER_DOMAIN
     }
 }
 

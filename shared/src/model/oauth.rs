@@ -16,6 +16,9 @@ pub struct ClientStatus {
     pub copy: u8,
     pub tenant_id: Option<TenantId>,
     pub scopes: Vec<String>,
+    /// Its tokens work only in the tenant that they name.
+    #[serde(default)]
+    pub tenant_aware: bool,
 }
 
 /// What one authorization gave one client. It lives inside a session and a consent.
@@ -31,4 +34,6 @@ pub struct Grant {
     /// The DPoP key that the refresh token is bound to.
     pub jkt: Option<String>,
     pub expires_at: Time,
+    /// For a tenant-aware client, the one tenant that the grant is for.
+    pub tenant_id: Option<TenantId>,
 }

@@ -14,6 +14,8 @@ use super::user::User;
 use crate::ensure;
 
 pub const RECENT_SIGN_IN_REQUIRED: &str = "RECENT_SIGN_IN_REQUIRED";
+/// For what a session that one tenant backs may not do.
+pub const OWN_SIGN_IN_REQUIRED: &str = "This sign-in counts in one organisation only. Sign in with a link by e-mail, or with your own password, to do this";
 
 #[derive(Clone)]
 pub struct Principal {
@@ -44,6 +46,7 @@ pub enum Restriction {
     NoTenant,
     WrongTenant,
     TenantSuspended,
+    ProviderOnly,
 }
 
 impl Restriction {
@@ -55,6 +58,7 @@ impl Restriction {
             Self::NoTenant => "TENANT_MEMBERSHIP_REQUIRED",
             Self::WrongTenant => "This credential has no access to that tenant",
             Self::TenantSuspended => "The tenant is suspended",
+            Self::ProviderOnly => "Sign in through this organisation's single sign-on",
         }
     }
 }
@@ -75,21 +79,30 @@ impl Principal {
         }
     }
 
-    /// The session, if it may change how the account signs in. A tenant's identity provider may do that only for
-    /// an account that is wholly the tenant's.
+    /// The tenant that backs the session, and is the only one that it reaches.
+    pub fn backer(&self) -> Option<&TenantId> {
+        self.user.as_ref()?.backer_of(&self.session().ok()?.proof)
+    }
+
+    /// The session, if its word counts for the whole account.
     pub fn account_session(&self) -> Result<&Session> {
-        let (session, user) = (self.session()?, self.user()?);
-        let whole = session.proof.confined_to.as_ref().is_none_or(|tenant| user.belongs_only_to(tenant));
-        ensure!(whole, Error::forbidden("Sign in without your organisation's single sign-on to change your account"));
+        let session = self.session()?;
+        ensure!(self.user()?.is_spoken_for_by(self.backer()), Error::forbidden(OWN_SIGN_IN_REQUIRED));
         Ok(session)
     }
 
-    pub fn recent_session(&self, now: Time) -> Result<&Session> {
-        let session = self.account_session()?;
+    /// The session, if it is fresh enough to add or remove a way in of its own backer's.
+    pub fn fresh_session(&self, now: Time) -> Result<&Session> {
+        let session = self.session()?;
         // A session from before the account's first factor has not shown that factor.
-        let complete = session.proof.second_factor.is_some() || !self.user()?.has_second_factor();
+        let complete = session.proof.second_factor.is_some() || !self.user()?.has_factor_for(self.backer());
         ensure!(session.is_recent(now) && complete, Error::forbidden(RECENT_SIGN_IN_REQUIRED));
         Ok(session)
+    }
+
+    /// Both `account_session` and `fresh_session`.
+    pub fn recent_session(&self, now: Time) -> Result<&Session> {
+        self.account_session().and(self.fresh_session(now))
     }
 
     pub fn key(&self) -> Option<&ApiKey> {
@@ -162,7 +175,7 @@ impl Principal {
 
     /// The one tenant that the credential is tied to, unless it speaks for the user's whole account.
     pub fn sole_tenant(&self) -> Option<&TenantId> {
-        let whole = self.role.is_platform() || self.session().is_ok_and(|session| session.proof.confined_to.is_none());
+        let whole = self.role.is_platform() || (self.session().is_ok() && self.backer().is_none());
         self.tenant_id.as_ref().filter(|_| !whole)
     }
 
@@ -210,18 +223,28 @@ impl Principal {
     pub fn check_manages_member(&self, target: &User, tenant: &Tenant) -> Result<()> {
         self.require(Right::USERS_MANAGE, Some(&tenant.id))?;
         // Otherwise a tenant could pull any account in. Outsiders join by accepting an invitation.
-        ensure!(self.reaches(Right::USERS_MANAGE, target), Error::not_found("user"));
+        ensure!(
+            self.reaches(Right::USERS_MANAGE, target) || target.may_be_placed_by(&tenant.id),
+            Error::not_found("user")
+        );
         self.role.check_outranks(&target.role_in(tenant))
     }
 
-    /// For changing the account itself: its address, password, factors, status or sessions. `own` is the caller's tenant.
+    /// For changing the account itself: its names, status or sessions. Getting into it also takes `may_enter`.
+    /// `own` is the caller's tenant.
     pub fn check_manages_account(&self, target: &User, own: &Tenant) -> Result<()> {
         self.check_manages_member(target, own)?;
         if self.role.is_platform() {
             return Ok(());
         }
+        ensure!(self.reaches(Right::USERS_MANAGE, target), Error::not_found("user"));
         let elsewhere = "This user also belongs to another tenant; only the membership is yours to manage";
         ensure!(target.belongs_only_to(&own.id), Error::forbidden(elsewhere));
         self.role.check_hands_out(&target.role_in(own))
+    }
+
+    /// Whether the caller may do what amounts to signing in as `target`.
+    pub fn may_enter(&self, target: &User) -> bool {
+        self.role.is_platform() || self.tenant_id.as_ref().is_some_and(|tenant| target.may_be_entered_by(tenant))
     }
 }

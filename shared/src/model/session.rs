@@ -4,6 +4,7 @@ use std::net::IpAddr;
 
 use serde::{Deserialize, Serialize};
 
+use super::account::{Ceiling, is_false};
 use super::id::{SessionId, TenantId, TokenId, UserId};
 use super::refresh::RefreshChain;
 use super::secret::Digest;
@@ -24,6 +25,12 @@ pub enum SignInMethod {
     DeviceCode,
 }
 
+impl SignInMethod {
+    pub fn is_federated(self) -> bool {
+        matches!(self, Self::Saml | Self::Oidc)
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum SecondFactor {
@@ -37,13 +44,36 @@ pub enum SecondFactor {
 pub struct Proof {
     pub method: SignInMethod,
     pub second_factor: Option<SecondFactor>,
-    /// Set when a tenant's own identity provider vouched: its word counts in that tenant alone.
+    /// The tenant that backs the way in. Ask `User::backer_of`, which also knows of custody.
     pub confined_to: Option<TenantId>,
+    /// The identity and the passkey that were shown.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub identity: Option<Digest>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub passkey: Option<Digest>,
+    /// That of the connection that the session goes back to.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ceiling: Option<Ceiling>,
+    /// The one tenant in which the ceiling holds, for a session that has stepped up from there.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ceiling_in: Option<TenantId>,
+    /// The mailbox's owner has said that the account is theirs.
+    #[serde(default, skip_serializing_if = "is_false")]
+    pub claims_account: bool,
 }
 
 impl Proof {
     pub fn by(method: SignInMethod) -> Self {
-        Self { method, second_factor: None, confined_to: None }
+        Self {
+            method,
+            second_factor: None,
+            confined_to: None,
+            identity: None,
+            passkey: None,
+            ceiling: None,
+            ceiling_in: None,
+            claims_account: false,
+        }
     }
 
     /// Authentication method references (RFC 8176).
@@ -73,6 +103,7 @@ pub enum EndReason {
     UserDisabled,
     UserDeleted,
     AccountLinked,
+    HandedOver,
     RefreshReuse,
     IdleTimeout,
     AbsoluteTimeout,

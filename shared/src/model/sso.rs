@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::account::Ceiling;
 use super::id::{ProviderId, TenantId, UserId};
 use super::secret::{Digest, Sealed};
 use super::session::SignInMethod;
@@ -12,6 +13,9 @@ use super::time::Time;
 pub struct SignInOptions {
     pub tenant_id: Option<TenantId>,
     pub options: Vec<SignInOption>,
+    /// The connections that exist but are turned off.
+    #[serde(default)]
+    pub off: Vec<ProviderId>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -21,6 +25,8 @@ pub struct SignInOption {
     pub method: SignInMethod,
     /// Where the sign-in starts.
     pub path: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ceiling: Option<Ceiling>,
 }
 
 /// The provider's token response from the identity's last sign-in.

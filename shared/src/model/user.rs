@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::account::{Ceiling, Marks, is_false};
 use super::error::{Error, Result};
 use super::id::{ClientId, GrantId, ProviderId, RoleId, SessionId, TenantId, UserId};
 use super::name::{Email, Label, Username};
@@ -49,6 +50,8 @@ pub struct User {
     pub consents: Vec<Consent>,
     pub created_at: Time,
     pub last_login_at: Option<Time>,
+    #[serde(default)]
+    pub marks: Marks,
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -62,6 +65,14 @@ pub struct Password {
 pub struct Membership {
     pub tenant_id: TenantId,
     pub role: RoleId,
+    /// The tenant made the account, and the person has taken it over without saying yes to the tenant.
+    #[serde(default, skip_serializing_if = "is_false")]
+    pub claimed: bool,
+    #[serde(default, skip_serializing_if = "is_false")]
+    pub disabled: bool,
+    /// If there are any, the person's own ways in do not open this tenant, and these providers do.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub provider_only: Vec<ProviderId>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -81,6 +92,18 @@ pub struct Identity {
     pub provider_name: String,
     pub email: Option<Email>,
     pub linked_at: Time,
+    /// The tenant that backs it: its connection's, or that of the session that linked it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub confined_to: Option<TenantId>,
+    /// That of the session that linked it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ceiling: Option<Ceiling>,
+    /// Its provider verified the account's address.
+    #[serde(default, skip_serializing_if = "is_false")]
+    pub verified: bool,
+    /// Its handover waits for the sign-in that passes the second factor.
+    #[serde(default, skip_serializing_if = "is_false")]
+    pub hands_over: bool,
 }
 
 /// What an OAuth client may do for the user. Its grants die when it is removed.
@@ -90,13 +113,16 @@ pub struct Consent {
     pub client_id: ClientId,
     pub scopes: Vec<String>,
     pub granted_at: Time,
+    /// The tenant that backed the session that gave it. It is then no consent of the person's.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub confined_to: Option<TenantId>,
 }
 
 impl User {
     pub fn new(id: UserId, email: Email, now: Time) -> Self {
         Self {
             id,
-            email,
+            email: email.in_one_spelling(),
             email_verified: false,
             username: None,
             name: None,
@@ -115,6 +141,7 @@ impl User {
             consents: Vec::new(),
             created_at: now,
             last_login_at: None,
+            marks: Marks::default(),
         }
     }
 
@@ -126,14 +153,9 @@ impl User {
         self.totp.as_ref().is_some_and(|totp| totp.active)
     }
 
+    /// Of the account's own. `has_factor_for` also counts a tenant's.
     pub fn has_second_factor(&self) -> bool {
         self.has_totp() || !self.passkeys.is_empty()
-    }
-
-    pub fn drop_second_factors(&mut self) {
-        self.totp = None;
-        self.recovery_codes.clear();
-        self.passkeys.clear();
     }
 
     pub fn platform(&self) -> Option<&'static Role> {
@@ -172,14 +194,21 @@ impl User {
             membership.role = role.id.clone();
             return Ok(());
         }
-        let full = Error::conflict(format!("A user can belong to at most {MAX_MEMBERSHIPS} tenants"));
-        ensure!(self.memberships.len() < MAX_MEMBERSHIPS, full);
-        self.memberships.push(Membership { tenant_id: tenant.clone(), role: role.id.clone() });
-        Ok(())
+        self.add_membership(tenant, &role.id)
     }
 
-    pub fn leave(&mut self, tenant: &TenantId) {
-        self.memberships.retain(|membership| membership.tenant_id != *tenant);
+    pub(super) fn add_membership(&mut self, tenant: &TenantId, role: &RoleId) -> Result<()> {
+        let full = Error::conflict(format!("A user can belong to at most {MAX_MEMBERSHIPS} tenants"));
+        ensure!(self.memberships.len() < MAX_MEMBERSHIPS, full);
+        let (tenant_id, role) = (tenant.clone(), role.clone());
+        self.memberships.push(Membership {
+            tenant_id,
+            role,
+            claimed: false,
+            disabled: false,
+            provider_only: Vec::new(),
+        });
+        Ok(())
     }
 
     /// What a sealed TOTP secret is bound to.

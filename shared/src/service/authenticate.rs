@@ -13,7 +13,7 @@ use crate::model::principal::{Credential, Principal, Restriction};
 use crate::model::refresh::{Presented, RefreshSecret};
 use crate::model::role::Role;
 use crate::model::secret::{Secret, derived_id};
-use crate::model::session::{RevokedToken, Session};
+use crate::model::session::{Proof, RevokedToken, Session};
 use crate::model::time::Time;
 use crate::model::token::Token;
 use crate::model::user::User;
@@ -146,9 +146,9 @@ impl Context {
         choice: &TenantChoice,
     ) -> Result<Principal> {
         let choice = choice.or_prefer(session.tenant_id.as_ref());
-        let standing = self.standing(&user, &choice, session.proof.confined_to.as_ref()).await?;
-        let second_factor = session.proof.second_factor.is_some();
-        Ok(principal(user, standing, second_factor, Credential::Session(Box::new(session), claims.map(Box::new))))
+        let standing = self.standing_by(&user, &session.proof, &choice, None).await?;
+        let factor = Factor::of_session(&user, &session.proof);
+        Ok(principal(user, standing, factor, Credential::Session(Box::new(session), claims.map(Box::new))))
     }
 
     async fn by_key(&self, secret: &Secret, choice: &TenantChoice) -> Result<Principal> {
@@ -165,8 +165,8 @@ impl Context {
         ensure!(user.key_epoch == owner.key_epoch, Error::unauthorized("the owner's keys were revoked"));
         let standing =
             self.capped_standing(&user, key.tenant_id.as_ref(), &owner.role, key.created_at, &choice).await?;
-        let second_factor = user.has_second_factor();
-        Ok(principal(user, standing, second_factor, Credential::Key(Box::new(key))))
+        let factor = Factor::of_owner(&user, key.tenant_id.as_ref());
+        Ok(principal(user, standing, factor, Credential::Key(Box::new(key))))
     }
 
     async fn by_device(
@@ -187,8 +187,8 @@ impl Context {
         let device = found(batch.value(&device_key)?.filter(live), "device")?;
         let standing =
             self.capped_standing(&user, Some(&device.tenant_id), &device.role, device.created_at, choice).await?;
-        let second_factor = user.has_second_factor();
-        Ok(principal(user, standing, second_factor, Credential::Device(Box::new(device))))
+        let factor = Factor::of_owner(&user, Some(&device.tenant_id));
+        Ok(principal(user, standing, factor, Credential::Device(Box::new(device))))
     }
 
     /// The owner's present standing, cut down to the role that a key or device was made with. Only a platform role
@@ -253,15 +253,21 @@ impl Context {
             user.consents.iter().any(|consent| consent.id == grant.consent_id),
             Error::unauthorized("consent was withdrawn")
         );
-        let confined = status.tenant_id.as_ref().or(session.proof.confined_to.as_ref());
-        let standing = self.standing(&user, &choice.or_prefer(claims.tenant_id.as_ref()), confined).await?;
+        let mut choice = choice.or_prefer(claims.tenant_id.as_ref());
+        let elsewhere = status.tenant_aware && choice.required.is_some() && choice.required != claims.tenant_id;
+        if status.tenant_aware {
+            choice.required = claims.tenant_id.clone();
+        }
+        let standing = self.standing_by(&user, &session.proof, &choice, status.tenant_id.as_ref()).await?;
+        let standing = if elsewhere { Err(Restriction::WrongTenant) } else { standing };
         // The client gets the granted scopes that the user can exercise, and nothing of the user's role.
         let granted = granted(&status, &claims);
         let standing = standing.map(|standing| Standing { role: granted.capped_by(&standing.role), ..standing });
         if session.needs_touch(self.now(), self.settings.session_idle) {
             self.store.touch(&session, "last_seen_at", self.now()).await?;
         }
-        Ok(principal(user, standing, session.proof.second_factor.is_some(), Credential::OAuth(Box::new(claims))))
+        let factor = Factor::of_session(&user, &session.proof);
+        Ok(principal(user, standing, factor, Credential::OAuth(Box::new(claims))))
     }
 
     /// A caller with no user behind it. One that is bound to a tenant shares that tenant's fate.
@@ -284,17 +290,35 @@ impl Context {
     }
 }
 
-fn principal(
-    user: User,
-    standing: Result<Standing, Restriction>,
-    second_factor: bool,
-    credential: Credential,
-) -> Principal {
+/// How a credential stands with a tenant that requires a second factor.
+#[derive(PartialEq)]
+enum Factor {
+    Lacking,
+    NotShown,
+    Shown,
+}
+
+impl Factor {
+    fn of_session(user: &User, proof: &Proof) -> Self {
+        match (user.has_factor_for(user.backer_of(proof)), proof.second_factor) {
+            (false, _) => Self::Lacking,
+            (true, None) => Self::NotShown,
+            (true, Some(_)) => Self::Shown,
+        }
+    }
+
+    /// A key or a device cannot show one, so it is enough that its owner has one there.
+    fn of_owner(user: &User, tenant: Option<&TenantId>) -> Self {
+        if user.has_factor_for(tenant) { Self::Shown } else { Self::Lacking }
+    }
+}
+
+fn principal(user: User, standing: Result<Standing, Restriction>, factor: Factor, credential: Credential) -> Principal {
     let restriction = match &standing {
         Err(Restriction::NoTenant) | Ok(_) if user.must_change_password => Some(Restriction::PasswordChange),
         Err(refusal) => Some(*refusal),
-        Ok(standing) if standing.require_mfa && !user.has_second_factor() => Some(Restriction::MfaEnrollment),
-        Ok(standing) if standing.require_mfa && !second_factor => Some(Restriction::MfaSignIn),
+        Ok(standing) if standing.require_mfa && factor == Factor::Lacking => Some(Restriction::MfaEnrollment),
+        Ok(standing) if standing.require_mfa && factor == Factor::NotShown => Some(Restriction::MfaSignIn),
         Ok(_) => None,
     };
     let (tenant_id, role) =

@@ -7,11 +7,13 @@ pub mod authenticate;
 pub mod context;
 pub mod dpop;
 pub mod facts;
+pub mod handover;
 #[cfg(feature = "passwords")]
 pub mod hasher;
 pub mod jwt;
 #[cfg(feature = "secrets")]
 pub mod keyring;
+pub mod providers;
 pub mod rate_limit;
 mod rs256;
 pub mod sessions;

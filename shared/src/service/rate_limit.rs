@@ -45,7 +45,11 @@ impl Context {
             Credential::OAuth(claims) => {
                 (format!("{}:{}", claims.client_id.as_ref().map_or("", |id| id.as_str()), claims.sub), None)
             }
-            Credential::Session(session, _) => (session.user_id.to_string(), None),
+            // Nor must a tenant that can sign in as a member use up what the member has elsewhere.
+            Credential::Session(session, _) => match &session.proof.confined_to {
+                Some(tenant) => (format!("{}@{tenant}", session.user_id), None),
+                None => (session.user_id.to_string(), None),
+            },
         };
         self.limit(&caller, own_limit.unwrap_or(self.settings.caller_limit), Some(who)).await
     }

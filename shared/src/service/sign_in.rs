@@ -1,9 +1,11 @@
 //! The one way to start a session. Status, lockout, the second factor, the session cap and the audit entry apply
 //! here, to every way in.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::context::{Context, alongside};
+use super::providers::live_providers;
 use super::rs256::Signer;
 use super::standing::{Standing, TenantChoice};
 use super::user_edit::UserEdit;
@@ -114,14 +116,23 @@ pub struct Started {
 
 pub enum Step {
     Started(Box<Started>),
-    SecondFactor { pending: Secret, user: Box<User> },
+    SecondFactor { pending: Secret, user: Box<User>, proof: Box<Proof> },
 }
 
 impl Context {
     /// Commits once, so callers run it inside `retry`. A refusal's cause is the `failure_reason` for the audit log.
     pub async fn start_session(&self, mut account: Account<'_>, sign_in: SignIn) -> Result<Step> {
+        if account.edit.user.is_kept_to_providers() {
+            let live = live_providers(self, &account.edit.user).await?;
+            account.edit.user.forget_lost_providers(&live);
+        }
         self.check_may_sign_in(&account, &sign_in).await?;
-        if sign_in.proof.second_factor.is_some() || !account.edit.user.has_second_factor() {
+        let (edit, proof) = (&mut account.edit, &sign_in.proof);
+        if proof.second_factor.is_some() || !edit.user.has_factor_for(edit.user.backer_of(proof)) {
+            if let Some(handover) = edit.user.handover_due(proof) {
+                edit.hand_over(handover, Some(proof), None);
+            }
+            edit.user.adopt_passed_factor(proof);
             let session = self.new_session(&account.edit.user, &sign_in);
             return self.open_session(account, session, &sign_in).await.map(|started| Step::Started(Box::new(started)));
         }
@@ -131,25 +142,27 @@ impl Context {
         let state = PendingSignIn {
             user_id: user.id.clone(),
             session_epoch: user.session_epoch,
-            proof: sign_in.proof,
+            proof: sign_in.proof.clone(),
             tenant_id: sign_in.tenant_id,
         };
         let entry = self.entry("auth.mfa_challenged").of(user).with("auth_method", state.proof.method);
         let (pending, once) = self.one_time(state, PENDING_SECONDS);
         account.edit.tx.create(&once).audit(entry);
-        Ok(Step::SecondFactor { pending, user: Box::new(account.edit.commit().await?) })
+        Ok(Step::SecondFactor { pending, user: Box::new(account.edit.commit().await?), proof: Box::new(sign_in.proof) })
     }
 
     pub async fn check_may_sign_in(&self, account: &Account<'_>, sign_in: &SignIn) -> Result<()> {
-        let user = &account.edit.user;
-        ensure!(user.is_active(), Error::unauthorized("user_disabled"));
+        let (mut user, proof) = (Cow::Borrowed(&account.edit.user), &sign_in.proof);
+        // What counts is where the session would stand, which a handover changes.
+        if let Some(handover) = user.handover_due(proof) {
+            user.to_mut().hand_over(handover, Some(proof), self.now());
+        }
+        let shut_out = user.backer_of(proof).is_some_and(|tenant| user.is_disabled_in(tenant));
+        ensure!(user.is_active() && !shut_out, Error::unauthorized("user_disabled"));
         let locked =
             account.attempts.as_ref().and_then(|attempts| attempts.locked_until(self.settings.lockout, self.now()));
         ensure!(locked.is_none(), Error::unauthorized("account_locked"));
-        match self
-            .standing(user, &TenantChoice::requiring(sign_in.tenant_id.clone()), sign_in.proof.confined_to.as_ref())
-            .await?
-        {
+        match self.standing_by(&user, proof, &TenantChoice::requiring(sign_in.tenant_id.clone()), None).await? {
             Err(Restriction::TenantSuspended) => Err(Error::unauthorized(TENANT_SUSPENDED)),
             Err(Restriction::WrongTenant) => Err(Error::unauthorized(NOT_A_MEMBER)),
             _ => Ok(()),
@@ -199,13 +212,14 @@ impl Context {
         session.review_at = session.deadline(self.settings.session_idle).0;
 
         edit.end_sessions(sign_in.replaces.as_slice(), EndReason::Renewed, None);
-        let excess = (edit.user.sessions.len() + 1).saturating_sub(self.settings.max_sessions);
-        let oldest: Vec<_> = edit.user.sessions.iter().take(excess).cloned().collect();
+        let backer = edit.user.backer_of(&session.proof).cloned();
+        let mut oldest = edit.user.sessions_backed_by(backer.as_ref());
+        oldest.truncate((oldest.len() + 1).saturating_sub(self.settings.max_sessions));
         edit.end_sessions(&oldest, EndReason::Evicted, None);
-        edit.user.sessions.push(session.id.clone());
+        edit.user.add_session(&session.id, &session.proof);
         edit.user.last_login_at = Some(session.created_at);
 
-        let tenant = session.proof.confined_to.as_ref().or(session.tenant_id.as_ref()).or(edit.user.home_tenant());
+        let tenant = backer.as_ref().or(session.tenant_id.as_ref()).or(edit.user.home_tenant());
         let entry = self
             .entry("auth.login")
             .of(&edit.user)
@@ -216,14 +230,15 @@ impl Context {
             .create(&session)
             .audit(entry.with("auth_method", session.proof.method).with("second_factor", session.proof.second_factor));
         let standing = self.session_standing(&edit.user, &session).await?;
-        let owes_factor = standing.is_some_and(|standing| standing.require_mfa) && !edit.user.has_second_factor();
+        let owes_factor =
+            standing.is_some_and(|standing| standing.require_mfa) && !edit.user.has_factor_for(backer.as_ref());
         let (user, tokens) = alongside(edit.commit(), async { unsigned.map(UnsignedTokens::sign).transpose() }).await;
         Ok(Started { user: user?, session, tokens: tokens?, cookie, owes_factor })
     }
 
     async fn session_standing(&self, user: &User, session: &Session) -> Result<Option<Standing>> {
         let choice = TenantChoice::default().or_prefer(session.tenant_id.as_ref());
-        Ok(self.standing(user, &choice, session.proof.confined_to.as_ref()).await?.ok())
+        Ok(self.standing_by(user, &session.proof, &choice, None).await?.ok())
     }
 
     pub async fn session_tokens(&self, user: &User, session: &Session, secret: RefreshSecret) -> Result<Tokens> {

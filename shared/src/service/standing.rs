@@ -7,8 +7,9 @@ use crate::Result;
 use crate::model::id::{RoleId, TenantId};
 use crate::model::principal::Restriction;
 use crate::model::role::Role;
+use crate::model::session::Proof;
 use crate::model::tenant::Tenant;
-use crate::model::user::User;
+use crate::model::user::{Membership, User};
 
 #[derive(Clone, Debug, Default)]
 pub struct TenantChoice {
@@ -56,6 +57,38 @@ impl Context {
         choice: &TenantChoice,
         confined: Option<&TenantId>,
     ) -> Result<Result<Standing, Restriction>> {
+        self.standing_among(user, choice, confined, |_| true).await
+    }
+
+    /// As far as a session with this proof reaches. `within` confines it further, as a tenant's client does.
+    pub async fn standing_by(
+        &self,
+        user: &User,
+        proof: &Proof,
+        choice: &TenantChoice,
+        within: Option<&TenantId>,
+    ) -> Result<Result<Standing, Restriction>> {
+        let backer = user.backer_of(proof);
+        if backer.zip(within).is_some_and(|(backer, within)| backer != within) {
+            return Ok(Err(Restriction::WrongTenant));
+        }
+        let named = proof.confined_to.is_some() || choice.required.is_some() || within.is_some();
+        let found = self.standing_among(user, choice, backer.or(within), |held| user.lets_in(proof, held)).await?;
+        Ok(match found {
+            Ok(standing) => Ok(Standing { role: proof.cap(&standing.tenant.id, standing.role), ..standing }),
+            // The account's custodian has put it out, and nobody asked for that tenant.
+            Err(Restriction::WrongTenant) if !named => Err(Restriction::NoTenant),
+            refused => refused,
+        })
+    }
+
+    async fn standing_among(
+        &self,
+        user: &User,
+        choice: &TenantChoice,
+        confined: Option<&TenantId>,
+        lets_in: impl Fn(&Membership) -> bool,
+    ) -> Result<Result<Standing, Restriction>> {
         if confined.is_some() && choice.required.is_some() && confined != choice.required.as_ref() {
             return Ok(Err(Restriction::WrongTenant));
         }
@@ -69,8 +102,9 @@ impl Context {
         };
         let mut refusal = if fixed.is_some() { Restriction::WrongTenant } else { Restriction::NoTenant };
         for id in candidates {
-            let membership = user.membership(id);
-            if platform.is_none() && membership.is_none() {
+            let membership = user.membership(id).filter(|membership| !membership.disabled);
+            if platform.is_none() && !membership.is_some_and(&lets_in) {
+                refusal = if membership.is_some() { Restriction::ProviderOnly } else { refusal };
                 continue;
             }
             match (self.tenant_with_role(id, membership.map(|membership| &membership.role)).await?, platform) {

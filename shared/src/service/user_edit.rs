@@ -12,8 +12,10 @@ use crate::{Error, Result};
 const AUDITED_ONE_BY_ONE: usize = 20;
 
 pub struct UserEdit<'a> {
-    cx: &'a Context,
+    pub(super) cx: &'a Context,
     before: Option<Stored<User>>,
+    /// Another user, as stored and as it will be, that gives up its address in the same transaction.
+    predecessor: Option<Box<(Option<Stored<User>>, User)>>,
     pub user: User,
     pub tx: Tx,
     /// The tenant whose admin or provider makes the change. Its notices count against that tenant.
@@ -22,11 +24,17 @@ pub struct UserEdit<'a> {
 
 impl<'a> UserEdit<'a> {
     pub fn create(cx: &'a Context, user: User) -> Self {
-        Self { cx, before: None, user, tx: cx.store.tx(), cause: None }
+        Self { cx, before: None, predecessor: None, user, tx: cx.store.tx(), cause: None }
     }
 
     pub fn of(cx: &'a Context, stored: Stored<User>) -> Self {
-        Self { cx, user: stored.value(), before: Some(stored), tx: cx.store.tx(), cause: None }
+        let mut user = stored.value();
+        user.pin_custody();
+        Self { before: Some(stored), ..Self::create(cx, user) }
+    }
+
+    pub(super) fn succeeded_by(self, user: User) -> Self {
+        Self { predecessor: Some(Box::new((self.before, self.user))), tx: self.tx, ..Self::create(self.cx, user) }
     }
 
     pub async fn load(cx: &'a Context, id: &UserId) -> Result<Self> {
@@ -37,7 +45,7 @@ impl<'a> UserEdit<'a> {
     pub async fn own(cx: &'a Context, session: &crate::model::session::Session) -> Result<Self> {
         let user = cx.store.user(&session.user_id).await?.ok_or_else(|| Error::unauthorized("the user is gone"))?;
         cx.check_session(&user, session)?;
-        Ok(Self::of(cx, user))
+        Ok(Self { cause: session.proof.confined_to.clone(), ..Self::of(cx, user) })
     }
 
     /// Ends those of the sessions that are live, and audits each with its reason.
@@ -62,6 +70,15 @@ impl<'a> UserEdit<'a> {
         self.end_sessions(&self.user.sessions.clone(), reason, actor);
     }
 
+    /// Ends what a session with this backer may end: everything, or only the sessions of its own tenant.
+    pub fn end_sessions_in_reach(&mut self, backer: Option<&TenantId>, reason: EndReason) {
+        if self.user.is_spoken_for_by(backer) {
+            self.end_all_sessions(reason, None);
+        } else {
+            self.end_sessions(&self.user.sessions_backed_by(backer), reason, None);
+        }
+    }
+
     /// Tells the user by mail that their account's security has changed.
     pub fn notify(&mut self, subject: &str) {
         let from = self.cx.ip.map(|ip| format!(", from the address {ip}")).unwrap_or_default();
@@ -72,13 +89,15 @@ impl<'a> UserEdit<'a> {
             self.cx.now().utc().format("%Y-%m-%d %H:%M"),
         );
         // An address that nobody has proved gets this mail only because a tenant typed it.
-        let cause = self.cause.as_ref().or(self.user.home_tenant().filter(|_| !self.user.email_verified));
+        let cause = self.cause.as_ref().or(self.user.custodian().filter(|_| !self.user.email_verified));
         let task = Task::Notice { to: self.user.email.clone(), subject: subject.to_owned(), text, for_admin: false };
         self.tx.create(&self.cx.job(task).caused_by(cause));
     }
 
     pub async fn commit(mut self) -> Result<User> {
-        self.tx.user(self.before.as_ref(), Some(&self.user));
+        self.user.pin_custody();
+        let other = self.predecessor.as_deref().map(|(before, after)| (before.as_ref(), Some(after)));
+        self.tx.users(&[other.as_slice(), &[(self.before.as_ref(), Some(&self.user))]].concat());
         self.cx.store.commit(self.tx).await.map(|()| self.user)
     }
 

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Key, Page, Paging, Place, Span, Store, Stored, Tx, lists};
+use crate::model::account::FormerName;
 use crate::model::id::{TenantId, UserId, realm};
 use crate::model::name::{Email, Username};
 use crate::model::secret::Digest;
@@ -17,6 +18,7 @@ pub enum Claim {
     Email(Email),
     Username(Username),
     Identity(Digest),
+    Former(FormerName),
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -50,12 +52,31 @@ impl Claim {
             Self::Email(email) => format!("email:{email}"),
             Self::Username(name) => format!("username:{name}"),
             Self::Identity(digest) => format!("identity:{digest}"),
+            Self::Former(name) => format!("former:{}:{}", name.tenant_id, name.email.in_ascii()),
+        }
+    }
+
+    /// The same for every spelling of one mailbox.
+    pub fn common_name(&self) -> String {
+        match self {
+            Self::Email(email) => Self::Email(email.in_ascii()).name(),
+            other => other.name(),
+        }
+    }
+
+    /// Where it may be stored, its own spelling first.
+    fn keys(&self) -> Vec<Key<Claimed>> {
+        match self {
+            Self::Email(email) => {
+                email.spellings().into_iter().map(|email| Key::of(Self::Email(email).name())).collect()
+            }
+            other => vec![Key::of(other.name())],
         }
     }
 
     pub fn field(&self) -> &'static str {
         match self {
-            Self::Email(_) => "email",
+            Self::Email(_) | Self::Former(_) => "email",
             Self::Username(_) => "username",
             Self::Identity(_) => "identity",
         }
@@ -63,7 +84,9 @@ impl Claim {
 
     fn taken(&self) -> Error {
         match self {
-            Self::Email(_) => Error::conflict("A user with this e-mail address exists").with_field("email", "is taken"),
+            Self::Email(_) | Self::Former(_) => {
+                Error::conflict("A user with this e-mail address exists").with_field("email", "is taken")
+            }
             Self::Username(_) => {
                 Error::conflict("A user with this user name exists").with_field("username", "is taken")
             }
@@ -75,7 +98,8 @@ impl Claim {
 fn claims(user: &User) -> Vec<Claimed> {
     let names = [Claim::Email(user.email.clone())].into_iter().chain(user.username.clone().map(Claim::Username));
     let identities = user.identities.iter().map(|identity| Claim::Identity(identity.id.clone()));
-    names.chain(identities).map(|claim| Claimed { claim, user_id: user.id.clone() }).collect()
+    let former = user.former_name().cloned().map(Claim::Former);
+    names.chain(identities).chain(former).map(|claim| Claimed { claim, user_id: user.id.clone() }).collect()
 }
 
 fn members(user: &User) -> Vec<Member> {
@@ -87,19 +111,37 @@ fn members(user: &User) -> Vec<Member> {
 impl Tx {
     /// Creates, changes or deletes a user, together with its claims, list entries and upstream tokens.
     pub fn user(&mut self, before: Option<&Stored<User>>, after: Option<&User>) -> &mut Self {
+        self.users(&[(before, after)])
+    }
+
+    /// As `user`, for several of which one may take over a name that another gives up.
+    pub fn users(&mut self, changes: &[(Option<&Stored<User>>, Option<&User>)]) -> &mut Self {
+        let old: Vec<_> = changes.iter().filter_map(|(before, _)| *before).flat_map(|user| claims(user)).collect();
+        let new: Vec<_> = changes.iter().filter_map(|(_, after)| *after).flat_map(claims).collect();
+        let held = |key: &Key<Claimed>| old.iter().any(|claimed| Key::holding(claimed).raw() == key.raw());
+        for claimed in new.iter().filter(|claimed| !old.contains(claimed)) {
+            if held(&Key::holding(claimed)) {
+                self.overwrite(claimed);
+                continue;
+            }
+            self.claim(claimed, claimed.claim.taken());
+            for other in claimed.claim.keys().iter().skip(1).filter(|other| !held(other)) {
+                self.absent(other, claimed.claim.taken());
+            }
+        }
+        for claimed in old.iter().filter(|claimed| new.iter().all(|kept| kept.claim != claimed.claim)) {
+            self.discard(&Key::holding(claimed));
+        }
+        changes.iter().fold(self, |tx, (before, after)| tx.user_without_claims(*before, *after))
+    }
+
+    fn user_without_claims(&mut self, before: Option<&Stored<User>>, after: Option<&User>) -> &mut Self {
         match (before, after) {
             (_, Some(after)) => self.save(before, after),
             (Some(before), None) => self.delete(before),
             (None, None) => return self,
         };
         let before = before.map(|stored| &**stored);
-        let (old, new) = (before.map(claims).unwrap_or_default(), after.map(claims).unwrap_or_default());
-        for claimed in new.iter().filter(|claimed| !old.contains(claimed)) {
-            self.claim(claimed, claimed.claim.taken());
-        }
-        for claimed in old.iter().filter(|claimed| !new.contains(claimed)) {
-            self.discard(&Key::holding(claimed));
-        }
         // A deleted user's are left to the worker.
         if let Some((before, after)) = before.zip(after) {
             for gone in before.identities.iter().filter(|old| after.identities.iter().all(|kept| kept.id != old.id)) {
@@ -123,13 +165,18 @@ impl Store {
     }
 
     pub async fn claimant(&self, claim: &Claim) -> Result<Option<UserId>> {
-        Ok(self.get(&Key::<Claimed>::of(claim.name())).await?.map(|claimed| claimed.into_value().user_id))
+        let claimed = match claim.keys().as_slice() {
+            [only] => self.get(only).await?,
+            spellings => self.get_all(spellings).await?.into_iter().next(),
+        };
+        Ok(claimed.map(|claimed| claimed.into_value().user_id))
     }
 
-    /// Those of the names that someone has.
-    pub async fn taken(&self, claims: Vec<Claim>) -> Result<Vec<Claim>> {
-        let keys: Vec<_> = claims.iter().map(|claim| Key::<Claimed>::of(claim.name())).collect();
-        Ok(self.get_all(&keys).await?.into_iter().map(|claimed| claimed.into_value().claim).collect())
+    /// Those of the names that someone has, in any spelling.
+    pub async fn taken(&self, mut claims: Vec<Claim>) -> Result<Vec<Claim>> {
+        let found = self.get_all(&claims.iter().flat_map(Claim::keys).collect::<Vec<_>>()).await?;
+        claims.retain(|claim| found.iter().any(|claimed| claimed.claim.common_name() == claim.common_name()));
+        Ok(claims)
     }
 
     pub async fn user_by(&self, claim: &Claim) -> Result<Option<Stored<User>>> {

@@ -104,6 +104,11 @@ impl Tx {
         self.push::<R>(Ok(Change::Check(key_of(&**record))), Condition::Unchanged(record.revision()), None)
     }
 
+    /// Fails the whole transaction with `refusal` if something is under the key.
+    pub(super) fn absent<R: Record>(&mut self, key: &Key<R>, refusal: Error) -> &mut Self {
+        self.push::<R>(Ok(Change::Check(key.raw().item())), Condition::Absent, Some(refusal))
+    }
+
     pub fn audit(&mut self, entry: Entry) -> &mut Self {
         self.create(&entry)
     }

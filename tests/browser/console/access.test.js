@@ -72,7 +72,7 @@ test("SAML starts strict, and its rules for groups and assertions are changed an
     await answer(page, "Save", fields);
     await shows(page, fields.Name);
     const saml = await site.aegis.admin("GET", "/sso/config");
-    return [saml.group_separator, saml.ignore_group_case, saml.allow_cbc, saml.require_authn_statement];
+    return [saml.group_separator, saml.ignore_group_case, saml.allow_cbc, saml.strict_profile];
   }
   const enabled = { "Offer it on the sign-in page": true, "Metadata XML": samlMetadata("https://idp.example.com/sso") };
   assert.deepEqual(await rulesAfter("Set up SAML", { Name: "First name", ...enabled }), ["", false, true, true]);

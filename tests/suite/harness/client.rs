@@ -15,6 +15,10 @@ use super::{PROXY_SECRET, World, leaks};
 pub struct Jar(Arc<Mutex<BTreeMap<String, String>>>);
 
 impl Jar {
+    pub fn has(&self, name: &str) -> bool {
+        self.0.lock().unwrap().contains_key(name)
+    }
+
     pub fn get(&self, name: &str) -> String {
         self.0.lock().unwrap().get(name).cloned().unwrap_or_default()
     }
@@ -213,7 +217,7 @@ impl Reply {
             .body
             .split_once(&format!("name=\"{name}\" value=\""))
             .unwrap_or_else(|| panic!("no {name} in {}", self.body));
-        rest.split('"').next().unwrap().to_owned()
+        rest.split('"').next().unwrap().replace("&#38;", "&")
     }
 
     /// A query parameter of the redirect.

@@ -4,12 +4,14 @@
 //! is in the logs or was written to a table, no fault was logged unasked, and the proxy saw no forbidden call.
 
 mod client;
+pub mod company;
 pub mod dpop;
 pub mod leaks;
 pub mod oauth;
 pub mod passkey;
 mod people;
 pub mod process;
+pub mod provider;
 pub mod proxy;
 pub mod receiver;
 pub mod saml;
@@ -28,7 +30,7 @@ pub use serde_json::{Value, json};
 use tempfile::TempDir;
 
 pub use self::client::{Call, Jar, Reply, at_once, count};
-pub use self::people::{PASSWORD, Person};
+pub use self::people::{CHEAP_HASH, PASSWORD, Person};
 use self::proxy::Proxy;
 
 pub const ROOT_EMAIL: &str = "root@example.com";

@@ -5,12 +5,13 @@ use aws_lc_rs::rand::SystemRandom;
 use aws_lc_rs::signature::{ECDSA_P256_SHA256_ASN1_SIGNING, EcdsaKeyPair, KeyPair};
 use serde_json::json;
 
-use super::{Call, Person, Reply, World};
+use super::{Call, Reply, World};
 
 const PRESENT_AND_VERIFIED: u8 = 0b101;
 const HAS_KEY: u8 = 0b100_0000;
 
 /// A P-256 key in PKCS #8.
+#[derive(Clone)]
 pub struct Passkey(pub Vec<u8>);
 
 fn client_data(w: &World, kind: &str, started: &Reply) -> String {
@@ -30,14 +31,14 @@ impl Passkey {
         Self(EcdsaKeyPair::generate(&ECDSA_P256_SHA256_ASN1_SIGNING).unwrap().to_pkcs8v1().unwrap().as_ref().to_vec())
     }
 
-    pub async fn register(w: &World, person: &Person) -> Self {
+    pub async fn register(w: &World, person: impl AsRef<str> + Copy) -> Self {
         let key = Self::new();
         key.registration(w, person).await.await.is(201);
         key
     }
 
     /// The request that finishes a started registration.
-    pub async fn registration(&self, w: &World, person: &Person) -> Call {
+    pub async fn registration(&self, w: &World, person: impl AsRef<str> + Copy) -> Call {
         let (started, id) =
             (w.post("/auth/webauthn/register/start", json!({})).by(person).await.is(200), sha256(&self.0));
         // CBOR: a COSE key, and then a map of the format `none`, an empty statement and the data.

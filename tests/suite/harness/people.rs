@@ -10,7 +10,7 @@ use super::{Call, Jar, Reply, World};
 
 pub const PASSWORD: &str = "Correct-Horse-Battery-9";
 /// Of `PASSWORD`, at the lowest cost. Importing it spares a temporary password, and the first sign-in upgrades it.
-const CHEAP_HASH: &str = "$2b$04$abcdefghijklmnopqrstuuMUfZdtSVwCQDsGFK3YqbtDi9acj/sOW";
+pub const CHEAP_HASH: &str = "$2b$04$abcdefghijklmnopqrstuuMUfZdtSVwCQDsGFK3YqbtDi9acj/sOW";
 
 /// As a credential, it is the access token.
 #[derive(Clone)]
@@ -92,13 +92,13 @@ impl World {
 
     /// Fills in and sends the sign-in form.
     pub async fn form_login(&self, jar: &Jar, email: &str, next: &str) -> Reply {
+        self.submit(jar, "~/login", &[("username", email), ("password", PASSWORD), ("next", next)]).await
+    }
+
+    /// Posts a hosted form from this browser.
+    pub async fn submit(&self, jar: &Jar, action: &str, fields: &[(&str, &str)]) -> Reply {
         let token = self.get("~/login").jar(jar).await.is(200).field("csrfmiddlewaretoken");
-        self.form(
-            "~/login",
-            &[("username", email), ("password", PASSWORD), ("next", next), ("csrfmiddlewaretoken", &token)],
-        )
-        .jar(jar)
-        .await
+        self.form(action, &[fields, &[("csrfmiddlewaretoken", &token)]].concat()).jar(jar).await
     }
 
     pub async fn browser(&self, email: &str) -> Jar {
@@ -131,6 +131,12 @@ impl World {
 
     pub fn refresh(&self, token: &str) -> Call {
         self.post("/auth/refresh", json!({"refresh_token": token}))
+    }
+
+    /// A JSON reset, from asking for the link to sending the password.
+    pub async fn reset_password(&self, email: &str, password: &str) -> Reply {
+        let fields = json!({"token": self.link("password-reset", email).await, "new_password": password});
+        self.post("/auth/password-reset/confirm", fields).await
     }
 
     /// Asks for a link of this kind, such as `magic-link`, and returns its token.

@@ -1,6 +1,6 @@
 //! Reaching into the tables behind the service's back.
 
-use aegis::dev::tables::{Engine, TABLES};
+use aegis::dev::tables::{Engine, TABLES, Table};
 use aegis::dev::template::Template;
 use serde_json::{Value, json};
 
@@ -18,8 +18,16 @@ impl Proxy {
 
     /// Every item of both tables, by key.
     pub async fn dump(&self) -> Vec<Value> {
+        self.scan(&TABLES).await
+    }
+
+    pub async fn main_table(&self) -> Vec<Value> {
+        self.scan(&TABLES[..1]).await
+    }
+
+    async fn scan(&self, tables: &[Table]) -> Vec<Value> {
         let mut items = Vec::new();
-        for table in TABLES {
+        for table in tables {
             let mut request = json!({"TableName": table.name, "ConsistentRead": true});
             loop {
                 let page = self.call("Scan", request.clone()).await;
@@ -35,6 +43,17 @@ impl Proxy {
     /// The items whose partition key starts so.
     pub async fn items(&self, prefix: &str) -> Vec<Value> {
         self.dump().await.into_iter().filter(|item| item["pk"]["S"].as_str().unwrap().starts_with(prefix)).collect()
+    }
+
+    /// Puts the main table back as `main_table` found it.
+    pub async fn rewind(&self, dump: &[Value]) {
+        let now = self.main_table().await;
+        for added in now.iter().filter(|item| !dump.contains(item)) {
+            self.remove(added).await;
+        }
+        for lost in dump.iter().filter(|item| !now.contains(item)) {
+            self.put(lost).await;
+        }
     }
 
     pub async fn restore(&self, items: &[Value]) {

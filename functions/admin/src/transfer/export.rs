@@ -7,7 +7,7 @@ use aegis_shared::model::import_file::COLUMNS;
 use aegis_shared::model::permission::Right;
 use aegis_shared::model::principal::Principal;
 use aegis_shared::model::role::Role;
-use aegis_shared::model::user::User;
+use aegis_shared::model::user::{Membership, User, UserStatus};
 use aegis_shared::store::Page;
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -36,8 +36,9 @@ struct UserExport {
 
 async fn memberships(cx: &Cx, user: &User, only: Option<&TenantId>) -> Result<Vec<PortableMembership>> {
     let mut portable = Vec::new();
-    for membership in user.memberships.iter().filter(|membership| only.is_none_or(|only| *only == membership.tenant_id))
-    {
+    // A file has one status for a user, so a tenant that has disabled them is left out of the others' rows.
+    let wanted = |held: &&Membership| only.map_or(!held.disabled, |only| *only == held.tenant_id);
+    for membership in user.memberships.iter().filter(wanted) {
         let Some(tenant) = cx.tenant_with_role(&membership.tenant_id, Some(&membership.role)).await? else { continue };
         let Some(role) = tenant.role(&membership.role) else { continue };
         let definition =
@@ -66,13 +67,13 @@ async fn row(cx: &Cx, user: &User, only: Option<&TenantId>, secrets: bool) -> Re
         matches!(held.as_slice(), [only] if only.tenant.is_none() && only.definition.is_none() && platform.is_none());
     Ok([
         json!(user.email),
-        json!(user.password.as_ref().filter(|_| secrets).map(|password| &password.hash)),
+        json!(user.password.as_ref().filter(|_| secrets && user.is_password_portable()).map(|password| &password.hash)),
         json!(user.name),
         json!(user.username),
         json!(platform.map(|role| &role.name).or(first.map(|membership| &membership.role))),
         json!(first.map(|membership| &membership.tenant_id)),
         json!(totp),
-        json!(user.status),
+        json!(if only.is_some_and(|tenant| user.is_disabled_in(tenant)) { UserStatus::Disabled } else { user.status }),
         json!(user.email_verified),
         json!(user.must_change_password),
         json!((!plain).then_some(&held)),

@@ -97,7 +97,7 @@ impl Import<'_> {
         let cells = row.cells.as_ref().map_err(|problem| Error::invalid(format!("The row {problem}")))?;
         let email = cell(cells, "email", Email::parse)?.ok_or_else(|| Error::field("email", "is required"))?;
         for claim in claims(cells) {
-            if let Some(first) = self.first_rows.get(&claim.name()) {
+            if let Some(first) = self.first_rows.get(&claim.common_name()) {
                 return Err(Error::field(claim.field(), format!("is the same as on row {first}")));
             }
         }
@@ -107,7 +107,7 @@ impl Import<'_> {
             ensure!(!claims(cells).any(|claim| taken.contains(&claim)), Error::field("username", "is taken"));
             Some(self.reader.user(email, cells).await?)
         };
-        self.first_rows.extend(claims(cells).map(|claim| (claim.name(), row.number)));
+        self.first_rows.extend(claims(cells).map(|claim| (claim.common_name(), row.number)));
         Ok(user)
     }
 

@@ -61,11 +61,13 @@ impl Reader<'_> {
             email_verified: cell(cells, "email_verified", flag)?.unwrap_or(true) && platform,
             username: cell(cells, "username", Username::parse)?,
             name: cell(cells, "name", Label::parse)?,
-            status: cell(cells, "status", status)?.unwrap_or(UserStatus::Active),
             must_change_password: cell(cells, "must_change_password", flag)?.unwrap_or(false) && password.is_some(),
             password,
             ..User::new(cx.random.id(), email, cx.now())
         };
+        if cell(cells, "status", status)? == Some(UserStatus::Disabled) {
+            user.disable(self.who.acting_tenant());
+        }
         if let Some(secret) = cell(cells, "totp_secret", totp::parse_secret)? {
             user.totp = Some(Totp {
                 secret: cx.seal(&secret, &user.totp_owner()).await?,

@@ -82,8 +82,12 @@ struct Invitation {
 
 async fn invite(cx: Cx, who: Principal, Json(given): Json<NewInvitation>) -> Result<Accepted<Invitation>> {
     let (tenant_id, role) = offered(&cx, &who, given.tenant_id.as_ref(), given.role.as_deref()).await?;
-    let purpose =
-        Purpose::Invitation { tenant_id: tenant_id.clone(), role: role.id, invited_by: who.user()?.id.clone() };
+    let purpose = Purpose::Invitation {
+        tenant_id: tenant_id.clone(),
+        role: role.id,
+        invited_by: who.user()?.id.clone(),
+        confirms: false,
+    };
     let job = cx.job(Task::Link { email: given.email.clone(), purpose }).caused_by(who.acting_tenant());
     let entry = cx
         .entry_by(&who, "invitation.sent")

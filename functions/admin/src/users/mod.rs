@@ -16,6 +16,7 @@ use aegis_shared::model::principal::Principal;
 use aegis_shared::model::tenant::Tenant;
 use aegis_shared::model::user::User;
 use aegis_shared::service::context::Context;
+use aegis_shared::service::handover::ask_to_accept;
 use aegis_shared::service::user_edit::UserEdit;
 use aegis_shared::{Error, Result};
 
@@ -41,6 +42,20 @@ async fn managed_account<'a>(cx: &'a Cx, who: &Principal) -> Result<UserEdit<'a>
     let mut edit = UserEdit::load(cx, &cx.id("id")?).await?;
     edit.cause = who.acting_tenant().cloned();
     who.check_manages_account(&edit.user, &*managed_tenant(cx, who, None).await?).map(|()| edit)
+}
+
+/// Refuses what amounts to signing in as the user, unless the account is open to the caller. Where only the person's
+/// yes is lacking, they are asked for it.
+async fn check_may_enter(cx: &Context, who: &Principal, target: &User) -> Result<()> {
+    let Some(tenant) = who.acting_tenant().filter(|_| !who.may_enter(target)) else { return Ok(()) };
+    let mut tx = cx.store.tx();
+    if let Some(membership) = target.membership(tenant) {
+        ask_to_accept(cx, &mut tx, target, tenant, &membership.role);
+    }
+    cx.store.commit(tx).await?;
+    Err(Error::forbidden(
+        "The address's owner holds this account, and has not agreed to be your member. They have been asked by mail",
+    ))
 }
 
 /// An entry for something done to `target`. A platform admin's acts show in the log of the user's own tenant.

@@ -10,7 +10,7 @@ use aegis_shared::service::sessions::SessionView;
 use aegis_shared::service::user_edit::UserEdit;
 use aegis_shared::store::{Key, Page};
 
-use super::{entry, managed_account};
+use super::{check_may_enter, entry, managed_account};
 
 const ACCESS: Access = Access::Admin(Right::USERS_MANAGE);
 
@@ -21,9 +21,7 @@ pub fn routes(api: &mut Api) {
     api.guarded("POST /api/v1/users/{id}/revoke", "End all sessions, keys and devices", ACCESS, |cx, who, ()| {
         act(cx, who, "user.revoked", revoke)
     });
-    api.guarded("POST /api/v1/users/{id}/mfa/reset", "Remove all second factors", ACCESS, |cx, who, ()| {
-        act(cx, who, "mfa.reset", reset_mfa)
-    });
+    api.guarded("POST /api/v1/users/{id}/mfa/reset", "Remove all second factors", ACCESS, reset_mfa);
     api.guarded("GET /api/v1/users/{id}/sessions", "List a user's live sessions", ACCESS, sessions);
     api.guarded("DELETE /api/v1/users/{id}/sessions/{session_id}", "End a user's session", ACCESS, end_session);
 }
@@ -47,10 +45,17 @@ fn revoke(edit: &mut UserEdit<'_>, who: &Principal) {
     edit.end_all_sessions(EndReason::Revoked, who.user_id());
 }
 
-fn reset_mfa(edit: &mut UserEdit<'_>, who: &Principal) {
-    edit.user.drop_second_factors();
-    edit.end_all_sessions(EndReason::MfaReset, who.user_id());
-    edit.notify("An administrator removed two-step verification");
+async fn reset_mfa(cx: Cx, who: Principal, (): ()) -> Result<NoContent> {
+    cx.retry(|| async {
+        let mut edit = managed_account(&cx, &who).await?;
+        check_may_enter(&cx, &who, &edit.user).await?;
+        edit.tx.audit(entry(&cx, &who, "mfa.reset", &edit.user));
+        edit.user.drop_second_factors();
+        edit.end_all_sessions(EndReason::MfaReset, who.user_id());
+        edit.notify("An administrator removed two-step verification");
+        edit.commit().await.map(|_| NoContent)
+    })
+    .await
 }
 
 async fn sessions(cx: Cx, who: Principal, Listing(paging): Listing) -> Result<Page<SessionView>> {

@@ -1,19 +1,20 @@
 //! Changing, disabling and deleting a user.
 
 use aegis_shared::http::{Access, Api, Cx, Json, NoContent, Reply, nullable};
+use aegis_shared::model::account::PasswordBacker;
 use aegis_shared::model::id::TenantId;
 use aegis_shared::model::name::{Email, Label, Username};
 use aegis_shared::model::permission::Right;
 use aegis_shared::model::principal::Principal;
 use aegis_shared::model::secret::Secret;
 use aegis_shared::model::session::EndReason;
-use aegis_shared::model::user::{Password, UserStatus};
+use aegis_shared::model::user::{Password, User, UserStatus};
 use aegis_shared::service::user_edit::UserEdit;
 use aegis_shared::{Error, Result, ensure};
 use serde::Deserialize;
 use utoipa::ToSchema;
 
-use super::{UserView, commit_and_show, entry, managed_account};
+use super::{UserView, check_may_enter, commit_and_show, entry, managed_account, managed_tenant};
 use crate::members;
 
 pub fn routes(api: &mut Api) {
@@ -53,26 +54,53 @@ impl UserChange {
         given.into_iter().filter_map(|(name, given)| given.then_some(name)).collect()
     }
 
+    /// Whether it changes who can sign in as the user, or what their address is worth.
+    fn enters(&self, user: &User) -> bool {
+        let moves = self.email.as_ref().is_some_and(|email| !email.is_same_mailbox(&user.email));
+        moves || self.password.is_some() || self.email_verified.is_some_and(|verified| verified != user.email_verified)
+    }
+
+    /// A tenant that disabled someone who now also belongs elsewhere can still undo that.
+    fn only_enables(&self, user: &User, tenant: Option<&TenantId>) -> bool {
+        let own = tenant.and_then(|tenant| user.membership(tenant)).is_some_and(|membership| membership.disabled);
+        own && self.status == Some(UserStatus::Active) && self.account_fields() == ["status"]
+    }
+
     fn apply(&self, edit: &mut UserEdit<'_>, who: &Principal, password: Option<&Password>) {
+        let (by, mut verified) = (who.acting_tenant(), self.email_verified);
         if let Some(email) = self.email.as_ref().filter(|email| **email != edit.user.email) {
             edit.notify("The e-mail address was changed");
-            (edit.user.email, edit.user.email_verified) = (email.clone(), who.role.is_platform());
+            edit.user.change_address(email.clone(), by);
+            verified = verified.or(by.is_none().then_some(true));
+        }
+        match verified {
+            Some(true) => edit.user.vouch_for_address(),
+            Some(false) => edit.user.email_verified = false,
+            None => {}
         }
         if let Some(password) = password {
-            (edit.user.password, edit.user.must_change_password) = (Some(password.clone()), true);
-            // The tenant's admin can now sign in as this address, so another tenant's invitation must not trust it.
-            edit.user.email_verified &= who.role.is_platform();
+            edit.user.set_password(password.clone(), PasswordBacker::of(by));
+            edit.user.must_change_password = true;
             edit.end_all_sessions(EndReason::PasswordReset, who.user_id());
             edit.notify("An administrator set a new password");
         }
-        if self.status == Some(UserStatus::Disabled) {
-            edit.end_all_sessions(EndReason::UserDisabled, who.user_id());
+        match (self.status, by.or(self.tenant_id.as_ref())) {
+            (Some(UserStatus::Disabled), _) => {
+                edit.user.disable(by);
+                edit.end_all_sessions(EndReason::UserDisabled, who.user_id());
+            }
+            (Some(UserStatus::Active), tenant) => {
+                // Of someone who also belongs elsewhere, only the membership is the tenant's.
+                if by.is_none_or(|own| edit.user.belongs_only_to(own)) {
+                    edit.user.enable();
+                }
+                tenant.into_iter().for_each(|tenant| edit.user.enable_in(tenant));
+            }
+            (None, _) => {}
         }
         let user = &mut edit.user;
-        user.email_verified = self.email_verified.unwrap_or(user.email_verified);
         user.username = self.username.clone().unwrap_or(user.username.take());
         user.name = self.name.clone().unwrap_or(user.name.take());
-        user.status = self.status.unwrap_or(user.status);
         user.must_change_password = self.must_change_password.unwrap_or(user.must_change_password);
     }
 }
@@ -88,11 +116,16 @@ async fn update(cx: Cx, who: Principal, Json(given): Json<UserChange>) -> Result
         None => None,
     };
     let changed = cx.retry(|| async {
-        let mut edit = if fields.is_empty() {
-            UserEdit::load(&cx, &cx.id("id")?).await?
-        } else {
-            managed_account(&cx, &who).await?
-        };
+        let mut edit = UserEdit::load(&cx, &cx.id("id")?).await?;
+        edit.cause = who.acting_tenant().cloned();
+        if given.only_enables(&edit.user, who.acting_tenant()) {
+            who.check_manages_member(&edit.user, &*managed_tenant(&cx, &who, None).await?)?;
+        } else if !fields.is_empty() {
+            who.check_manages_account(&edit.user, &*managed_tenant(&cx, &who, None).await?)?;
+        }
+        if given.enters(&edit.user) {
+            check_may_enter(&cx, &who, &edit.user).await?;
+        }
         if let Some(role) = &given.role {
             members::assign(&cx, &who, &mut edit, role, given.tenant_id.as_ref()).await?;
         }

@@ -27,6 +27,9 @@ pub struct UserView {
     level: u8,
     tenant_id: Option<TenantId>,
     memberships: Vec<MembershipView>,
+    /// The tenant that made the account, until the address's owner takes it over. A platform admin who gives such an
+    /// account a platform role or another tenant vouches for its password and factors.
+    held_by: Option<TenantId>,
     must_change_password: bool,
     mfa_enabled: bool,
     locked_until: Option<Time>,
@@ -40,6 +43,10 @@ struct MembershipView {
     tenant_name: Label,
     role: String,
     level: u8,
+    /// Whether the person has said yes, or the platform has for them.
+    accepted: bool,
+    /// This tenant has disabled the user, whatever their `status` elsewhere.
+    disabled: bool,
 }
 
 async fn build(
@@ -60,6 +67,8 @@ async fn build(
             tenant_name: tenant.name.clone(),
             role: name,
             level,
+            accepted: user.has_accepted(&tenant.id),
+            disabled: user.is_disabled_in(&tenant.id),
         });
     }
     let shown = memberships.iter().find(|held| Some(&held.tenant_id) == about).or(memberships.first());
@@ -72,7 +81,13 @@ async fn build(
         role,
         level,
         tenant_id: shown.map(|held| held.tenant_id.clone()),
-        mfa_enabled: user.has_second_factor(),
+        status: if who.acting_tenant().is_some_and(|own| user.is_disabled_in(own)) {
+            UserStatus::Disabled
+        } else {
+            user.status
+        },
+        held_by: user.custodian().filter(|holder| who.acting_tenant().is_none_or(|own| own == *holder)).cloned(),
+        mfa_enabled: user.has_factor_for(who.acting_tenant()),
         locked_until: attempts.and_then(|attempts| attempts.locked_until(cx.settings.lockout, cx.now())),
         memberships,
         id: user.id,
@@ -80,7 +95,6 @@ async fn build(
         email_verified: user.email_verified,
         username: user.username,
         name: user.name,
-        status: user.status,
         must_change_password: user.must_change_password,
         created_at: user.created_at,
         last_login_at: user.last_login_at,

@@ -150,7 +150,7 @@ async fn update(cx: Cx, who: Principal, Json(given): Json<WebhookChange>) -> Res
         webhook.events = given.events.as_deref().map_or(Ok(webhook.events), checked_events)?;
         webhook.enabled = given.enabled.unwrap_or(webhook.enabled);
         webhook.saved_by = who.user_id().cloned();
-        if webhook.enabled && !stored.enabled {
+        if webhook.enabled != stored.enabled || webhook.url != stored.url {
             webhook.failing_since = None;
         }
         let entry = entry(&cx, &who, "webhook.updated", &webhook)

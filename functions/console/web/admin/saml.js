@@ -84,10 +84,10 @@ async function samlForm(saml) {
         advanced: true,
       },
       {
-        name: "require_authn_statement",
+        name: "strict_profile",
         label: "Require an authentication statement",
         type: "checkbox",
-        value: saml.require_authn_statement,
+        value: saml.strict_profile,
         hint: "The standard demands one. Turn it off only for a provider that sends no AuthnStatement.",
         advanced: true,
       },

@@ -81,8 +81,10 @@ async fn holder(cx: &Cx, who: &Principal, given: &NewEnrollmentToken) -> Result<
     who.role.check_outranks(&present)?;
     // The device acts under the user's id, which their other tenants' services know too.
     ensure!(
-        who.role.is_platform() || user.belongs_only_to(&tenant.id),
-        Error::forbidden("This user also belongs elsewhere, and must enrol their own devices")
+        who.may_enter(&user),
+        Error::forbidden(
+            "This user also belongs elsewhere or has not agreed to be your member, and must enrol their own devices"
+        )
     );
     who.role.check_hands_out(role)?;
     Ok(Holder {

@@ -1,23 +1,26 @@
 //! Accepting an invitation, as a new user or an existing one.
 
 use aegis_shared::http::{Api, Cx, Json, Reply};
+use aegis_shared::model::account::MailboxProof;
 use aegis_shared::model::id::{RoleId, TenantId, UserId};
-use aegis_shared::model::link::Purpose;
+use aegis_shared::model::link::{Link, Purpose};
 use aegis_shared::model::name::Label;
 use aegis_shared::model::permission::Right;
 use aegis_shared::model::role::Role;
 use aegis_shared::model::secret::Secret;
-use aegis_shared::model::session::{Session, SignInMethod};
+use aegis_shared::model::tenant::Tenant;
 use aegis_shared::model::time::Time;
-use aegis_shared::model::user::User;
+use aegis_shared::model::user::{Password, User};
 use aegis_shared::service::context::Context;
+use aegis_shared::service::providers::live_providers;
 use aegis_shared::service::user_edit::UserEdit;
-use aegis_shared::store::Claim;
+use aegis_shared::store::{Claim, Once};
 use aegis_shared::{Error, Result, ensure};
 use serde::Deserialize;
 use utoipa::ToSchema;
 
 use super::register::Joined;
+use super::whose::{Whose, password_backer};
 use super::{dead, find};
 
 pub fn routes(api: &mut Api) {
@@ -27,86 +30,155 @@ pub fn routes(api: &mut Api) {
 #[derive(Deserialize, ToSchema)]
 pub struct Acceptance {
     pub token: Secret,
-    /// Needed when the address has no account yet.
+    /// Needed for a new account. An account that has no password of the person's own gets this one.
     pub password: Option<Secret>,
     pub name: Option<Label>,
+    /// "I do not know this account": if the address has one that was never proved, get a new one in its place.
+    #[serde(default)]
+    pub new_account: bool,
 }
 
 async fn handle(cx: Cx, Json(given): Json<Acceptance>) -> Result<Reply<Joined>> {
     cx.check_origin()?;
-    accept(&cx, &given).await.map(Joined::of)
+    accept(&cx, &given, Whose::of_json(given.new_account)).await.map(|outcome| Joined::of(outcome.user))
 }
 
-/// The offered role, if whoever offered it could still grant it today.
-async fn still_offered(
-    cx: &Context,
-    tenant_id: &TenantId,
-    role: &RoleId,
-    invited_by: &UserId,
-    sent: Time,
-) -> Result<Role> {
-    let tenant =
-        cx.tenant_now(tenant_id).await?.filter(|tenant| tenant.is_active() && tenant.owns(sent)).ok_or_else(dead)?;
-    let inviter = cx.store.user(invited_by).await?.filter(|user| user.is_active()).ok_or_else(dead)?.role_in(&tenant);
-    let grantable =
-        |role: &&Role| inviter.holds(&Right::USERS_MANAGE.in_tenant()) && inviter.check_hands_out(role).is_ok();
-    tenant.role(role).filter(grantable).cloned().ok_or_else(dead)
+pub struct Outcome {
+    pub user: User,
+    /// The membership begins with the sign-in that passes the account's second factor.
+    pub waits: bool,
+    /// The tenant, if it only asked for a yes: its provider is then the way in.
+    pub confirmed: Option<TenantId>,
 }
 
-pub async fn accept(cx: &Cx, given: &Acceptance) -> Result<User> {
+/// An invitation that still holds.
+struct Terms {
+    tenant_id: TenantId,
+    role: Role,
+    /// Absent if it only asks for a yes to what the tenant claims.
+    invited_by: Option<UserId>,
+    sent_at: Time,
+}
+
+async fn may_still_grant(cx: &Context, inviter: &UserId, tenant: &Tenant, role: &Role) -> Result<bool> {
+    let inviter = cx.store.user(inviter).await?.filter(|user| user.is_active() && !user.is_disabled_in(&tenant.id));
+    Ok(inviter
+        .map(|user| user.role_in(tenant))
+        .is_some_and(|held| held.holds(&Right::USERS_MANAGE.in_tenant()) && held.check_hands_out(role).is_ok()))
+}
+
+impl Terms {
+    async fn of(cx: &Context, link: &Once<Link>, holder: Option<&User>) -> Result<Self> {
+        let Purpose::Invitation { tenant_id, role, invited_by, confirms } = &link.data.purpose else {
+            return Err(dead());
+        };
+        let sent_at = link.expires_at.plus(-link.data.purpose.lifetime());
+        let tenant = cx.tenant_now(tenant_id).await?.filter(|tenant| tenant.is_active() && tenant.owns(sent_at));
+        let tenant = tenant.ok_or_else(dead)?;
+        let role: Option<RoleId> = match confirms {
+            true => holder.and_then(|user| user.role_claimed_by(tenant_id, cx.now())),
+            false => Some(role.clone()),
+        };
+        let role = role.and_then(|role| tenant.role(&role).cloned()).ok_or_else(dead)?;
+        ensure!(*confirms || may_still_grant(cx, invited_by, &tenant, &role).await?, dead());
+        Ok(Self { tenant_id: tenant_id.clone(), role, invited_by: (!confirms).then(|| invited_by.clone()), sent_at })
+    }
+
+    fn join(&self, cx: &Context, edit: &mut UserEdit<'_>) -> Result<()> {
+        match self.invited_by {
+            Some(_) => edit.user.accept_invitation(&self.tenant_id, &self.role.id)?,
+            None => edit.user.accept(&self.tenant_id, &self.role.id)?,
+        }
+        let entry =
+            cx.entry("invitation.accepted").of(&edit.user).tenant(Some(&self.tenant_id)).on("user", &edit.user.id);
+        edit.tx.audit(entry.with("role", &self.role.name).with("invited_by", &self.invited_by));
+        Ok(())
+    }
+}
+
+impl Acceptance {
+    async fn password(&self, cx: &Context) -> Result<Option<Password>> {
+        match self.password.as_ref().filter(|password| !password.expose().is_empty()) {
+            Some(password) => cx.new_password("password", password).await.map(Some),
+            None => Ok(None),
+        }
+    }
+}
+
+pub async fn accept(cx: &Cx, given: &Acceptance, whose: Whose) -> Result<Outcome> {
     cx.retry(|| async {
         let link = find(cx, &given.token).await?;
-        let Purpose::Invitation { tenant_id, role, invited_by } = &link.data.purpose else { return Err(dead()) };
-        let role =
-            still_offered(cx, tenant_id, role, invited_by, link.expires_at.plus(-link.data.purpose.lifetime())).await?;
-        let mut edit = match cx.store.user_by(&Claim::Email(link.data.email.clone())).await? {
-            Some(user) => existing(cx, UserEdit::of(cx, user)).await?,
+        let holder = cx.store.user_by(&Claim::Email(link.data.email.clone())).await?;
+        let terms = Terms::of(cx, &link, holder.as_deref()).await?;
+        let (mut edit, waits) = match holder.map(|user| UserEdit::of(cx, user)) {
+            Some(edit) if !whose.disowns(&edit.user)? => existing(cx, edit, &terms, given).await?,
+            Some(old) => (newcomer(cx, old.disown().await?, &terms, given).await?, false),
             None => {
-                newcomer(cx, User::new(cx.random.id(), link.data.email.clone(), cx.now()), given, tenant_id).await?
+                let user =
+                    User { email_verified: true, ..User::new(cx.random.id(), link.data.email.clone(), cx.now()) };
+                let entry = cx.entry("user.created").of(&user).tenant(Some(&terms.tenant_id)).on("user", &user.id);
+                let mut edit = UserEdit::create(cx, user);
+                edit.tx.audit(entry.with("email", &edit.user.email).with("source", "invitation"));
+                (newcomer(cx, edit, &terms, given).await?, false)
             }
         };
-        // An invitation adds; it never changes a role that the user already has.
-        let has_one = if role.is_platform() {
-            edit.user.platform_role.is_some()
-        } else {
-            edit.user.membership(tenant_id).is_some()
-        };
-        if !has_one {
-            edit.user.assign(tenant_id, &role)?;
+        // Until the handover, the account's tenant could still delete it or move it, so the link stays usable.
+        if !waits {
+            edit.tx.spend(&link, cx.now());
         }
-        edit.user.email_verified = true;
-        let entry = cx.entry("invitation.accepted").of(&edit.user).tenant(Some(tenant_id)).on("user", &edit.user.id);
-        edit.tx.spend(&link, cx.now()).audit(entry.with("role", &role.name).with("invited_by", invited_by));
-        edit.commit().await
+        let confirmed = terms.invited_by.is_none().then_some(terms.tenant_id);
+        Ok(Outcome { user: edit.commit().await?, waits, confirmed })
     })
     .await
 }
 
-/// Someone else may hold an account that was made for an address and never verified. The invited person must show
-/// that they hold it, before it gains anything.
-async fn existing<'a>(cx: &Cx, edit: UserEdit<'a>) -> Result<UserEdit<'a>> {
-    ensure!(edit.user.is_active(), dead());
-    // A mailed link just shows the mailbox again, and a temporary password is known to the admin who set it.
-    let holds = |session: &Session| match session.proof.method {
-        _ if session.user_id != edit.user.id || edit.user.must_change_password => false,
-        SignInMethod::Password | SignInMethod::Passkey => true,
-        method => method != SignInMethod::MagicLink && edit.user.password.is_none(),
-    };
-    let theirs = edit.user.email_verified || cx.visitor().await?.is_some_and(|who| who.session().is_ok_and(holds));
-    ensure!(
-        theirs,
-        Error::conflict(
-            "This address already has an account. Sign in with its password or reset the password, then open the invitation again"
-        )
-    );
-    Ok(edit)
+async fn newcomer<'a>(cx: &Context, mut edit: UserEdit<'a>, terms: &Terms, given: &Acceptance) -> Result<UserEdit<'a>> {
+    (edit.user.password, edit.user.name) = (given.password(cx).await?, given.name.clone());
+    let has_way_in = edit.user.password.is_some() || terms.invited_by.is_none();
+    ensure!(has_way_in, Error::field("password", "is required for a new account"));
+    terms.join(cx, &mut edit).map(|()| edit)
 }
 
-async fn newcomer<'a>(cx: &'a Context, user: User, given: &Acceptance, tenant: &TenantId) -> Result<UserEdit<'a>> {
-    let password = given.password.as_ref().ok_or_else(|| Error::field("password", "is required for a new account"))?;
-    let user = User { password: Some(cx.new_password("password", password).await?), name: given.name.clone(), ..user };
-    let entry = cx.entry("user.created").of(&user).tenant(Some(tenant)).on("user", &user.id).with("email", &user.email);
-    let mut edit = UserEdit::create(cx, user);
-    edit.tx.audit(entry.with("source", "invitation"));
-    Ok(edit)
+/// "It is my account." Also returns whether the membership waits for the handover.
+async fn existing<'a>(
+    cx: &Cx,
+    mut edit: UserEdit<'a>,
+    terms: &Terms,
+    given: &Acceptance,
+) -> Result<(UserEdit<'a>, bool)> {
+    let removed_since = edit.user.removed_at(&terms.tenant_id).is_some_and(|removed| terms.sent_at <= removed);
+    ensure!(!edit.user.is_disabled_by_platform() && !removed_since, dead());
+    let live = live_providers(cx, &edit.user).await?;
+    let kept_to_platform = edit.user.is_kept_to_platform_provider(&live);
+    edit.user.keep_to_providers(&live);
+    edit.user.confine_disabling();
+    let proof = edit.claim_account(cx.session_shown().await?.as_ref());
+    let waits = proof == MailboxProof::Waits;
+    ensure!(
+        !matches!(proof, MailboxProof::OfTenant(_)),
+        Error::conflict(
+            "An organisation moved an account to this address. If it is yours, sign in with your own password and open \
+             the invitation again. Otherwise say that you do not know the account, and you get a new one"
+        )
+    );
+    let wanted = waits || (!edit.user.has_own_password() && !kept_to_platform);
+    let password = if wanted { given.password(cx).await? } else { None };
+    if waits {
+        let needed = "This account has a second factor. Choose a password and then sign in with both, or sign in first \
+                      and open the invitation again";
+        ensure!(password.is_some(), Error::conflict(needed));
+        edit.user.offer(&terms.tenant_id, &terms.role.id, true, cx.now());
+        let entry = cx.entry("invitation.answered").tenant(Some(&terms.tenant_id));
+        edit.tx.audit(entry.with("email", &edit.user.email).with("role", &terms.role.name));
+    } else {
+        terms.join(cx, &mut edit)?;
+    }
+    if let Some(password) = password {
+        edit.user.set_password(password, password_backer(proof));
+        edit.user.session_epoch += 1;
+        edit.notify("A password was set");
+    } else if proof == MailboxProof::HandsOver {
+        edit.notify("The address was confirmed, and other ways to sign in were removed");
+    }
+    Ok((edit, waits))
 }

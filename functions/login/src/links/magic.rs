@@ -3,16 +3,18 @@
 use std::sync::OnceLock;
 
 use aegis_shared::http::{Accepted, Api, Cx, Json};
+use aegis_shared::model::account::MailboxProof;
 use aegis_shared::model::link::Purpose;
 use aegis_shared::model::name::Email;
 use aegis_shared::model::secret::Secret;
-use aegis_shared::model::session::SignInMethod;
+use aegis_shared::model::session::{Proof, SignInMethod};
 use aegis_shared::service::context::Context;
-use aegis_shared::service::sign_in::{Carrier, SignIn, Step};
+use aegis_shared::service::sign_in::{Account, Carrier, SignIn, Step};
 use aegis_shared::{Error, Kind, Result};
 use serde::Deserialize;
 use utoipa::ToSchema;
 
+use super::whose::{Whose, admit_mail, start_afresh};
 use super::{LinkToken, MailQueued, account_of, dead, find, request};
 use crate::answer::{self, SignInAnswer};
 use crate::guess::audited;
@@ -35,7 +37,7 @@ async fn handle_request(cx: Cx, Json(given): Json<MagicLinkRequest>) -> Result<A
 
 async fn handle_verify(cx: Cx, Json(given): Json<LinkToken>) -> Result<SignInAnswer> {
     cx.check_origin()?;
-    answer::step(&cx, verify(&cx, &given.token, Carrier::Tokens).await?.0)
+    answer::step(&cx, verify(&cx, &given.token, Carrier::Tokens, Whose::Assumed).await?.0)
 }
 
 pub async fn ask(cx: &Context, email: Email, next: Option<&str>) -> Result<Accepted<MailQueued>> {
@@ -43,15 +45,29 @@ pub async fn ask(cx: &Context, email: Email, next: Option<&str>) -> Result<Accep
     request(cx, "auth.magic_link_requested", email, Purpose::MagicLink { next }).await
 }
 
-/// The sign-in, and where it was heading.
-pub async fn verify(cx: &Context, token: &Secret, carrier: Carrier) -> Result<(Step, Option<String>)> {
+/// The sign-in, and where it was heading. Only an outright "it is my account" hands anything over.
+pub async fn verify(cx: &Cx, token: &Secret, carrier: Carrier, whose: Whose) -> Result<(Step, Option<String>)> {
     let user = OnceLock::new();
     let attempt = || async {
         let link = find(cx, token).await?;
         let Purpose::MagicLink { next } = link.data.purpose.clone() else { return Err(dead()) };
-        let account = account_of(cx, &link).await?;
+        let mut account = account_of(cx, &link).await?;
         user.get_or_init(|| account.edit.user.clone());
-        Ok((cx.start_session(account, SignIn::new(SignInMethod::MagicLink, carrier)).await?, next))
+        let mut sign_in = SignIn::new(SignInMethod::MagicLink, carrier);
+        if whose.disowns(&account.edit.user)? {
+            account = Account { edit: start_afresh(cx, account.edit, None).await?, attempts: None };
+            return Ok((cx.start_session(account, sign_in).await?, next));
+        }
+        admit_mail(cx, &mut account.edit.user).await?;
+        let earlier = cx.session_shown().await?.filter(|session| session.user_id == account.edit.user.id);
+        let waits = whose == Whose::Mine && account.edit.claim_account(earlier.as_ref()) == MailboxProof::Waits;
+        sign_in.proof = Proof { claims_account: waits, ..account.edit.user.link_proof() };
+        if let Some(earlier) = earlier.filter(|_| account.edit.user.is_proved()) {
+            sign_in.proof = sign_in.proof.stepping_up_from(&earlier.proof);
+            sign_in.tenant_id =
+                sign_in.proof.ceiling_in.clone().filter(|tenant| account.edit.user.has_accepted(tenant));
+        }
+        Ok((cx.start_session(account, sign_in).await?, next))
     };
     let as_sign_in =
         |error: Error| if error.kind == Kind::Invalid { Error::unauthorized("invalid_link") } else { error };

@@ -4,6 +4,7 @@ pub mod invitation;
 pub mod magic;
 pub mod register;
 pub mod reset;
+pub mod whose;
 
 use aegis_shared::http::{Accepted, Api, Reply};
 use aegis_shared::model::job::Task;
@@ -59,7 +60,7 @@ async fn account_of<'a>(cx: &'a Context, link: &Stored<Once<Link>>) -> Result<Ac
     let (id, epoch) = link.data.account.as_ref().ok_or_else(dead)?;
     let account = unless_dead(Account::load(cx, id, Some(*epoch)).await)?;
     let mut account = account
-        .filter(|account| account.edit.user.email == link.data.email && account.edit.user.is_active())
+        .filter(|account| account.edit.user.email.is_same_mailbox(&link.data.email) && account.edit.user.is_active())
         .ok_or_else(dead)?;
     account.edit.tx.spend(link, cx.now());
     Ok(account)

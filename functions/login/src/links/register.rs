@@ -5,15 +5,20 @@ use aegis_shared::model::id::{TenantId, UserId};
 use aegis_shared::model::link::Purpose;
 use aegis_shared::model::name::{Email, Label};
 use aegis_shared::model::role::Role;
-use aegis_shared::model::secret::Secret;
-use aegis_shared::model::user::User;
+use aegis_shared::model::secret::{Digest, Secret};
+use aegis_shared::model::time::DAY;
+use aegis_shared::model::user::{Password, User};
 use aegis_shared::service::context::Context;
+use aegis_shared::service::sign_in::Account;
 use aegis_shared::service::user_edit::UserEdit;
 use aegis_shared::{Error, Kind, Result, ensure};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{LinkToken, MailQueued, dead, find, request};
+use super::whose::{Whose, take_with_password};
+use super::{MailQueued, dead, find, request};
+
+const BROWSER_COOKIE: &str = "aegis_registration";
 
 pub fn routes(api: &mut Api) {
     api.open("POST /api/v1/auth/register", "Ask for an account; a mailed link creates it", handle_register);
@@ -43,8 +48,20 @@ async fn handle_register(cx: Cx, Json(given): Json<Registration>) -> Result<Acce
     register(&cx, given).await
 }
 
-async fn handle_verify(cx: Cx, Json(given): Json<LinkToken>) -> Result<Reply<Joined>> {
-    verify(&cx, &given.token).await.map(Joined::of)
+#[derive(Deserialize, ToSchema)]
+pub struct AddressProof {
+    /// From the link's fragment, or the code in the mail.
+    pub token: Secret,
+    /// The one that was registered. Unless it is given, or this is the browser that registered, nothing shows that the
+    /// mailbox's owner chose it, and it opens only the tenant `default`.
+    pub password: Option<Secret>,
+    /// "I do not know this account": if the address has one that was never proved, get a new one in its place.
+    #[serde(default)]
+    pub new_account: bool,
+}
+
+async fn handle_verify(cx: Cx, Json(given): Json<AddressProof>) -> Result<Reply<Joined>> {
+    verify(&cx, &given, Whose::of_json(given.new_account)).await.map(Joined::of)
 }
 
 pub fn check_enabled(cx: &Context) -> Result<()> {
@@ -55,17 +72,43 @@ pub fn check_enabled(cx: &Context) -> Result<()> {
     Ok(())
 }
 
-pub async fn register(cx: &Context, given: Registration) -> Result<Accepted<MailQueued>> {
+pub async fn register(cx: &Cx, given: Registration) -> Result<Accepted<MailQueued>> {
     check_enabled(cx)?;
     let password = cx.new_password("password", &given.password).await?;
-    request(cx, "auth.registration_requested", given.email, Purpose::Registration { password, name: given.name }).await
+    let browser = Some(cx.browser_secret(BROWSER_COOKIE, DAY).digest());
+    let purpose = Purpose::Registration { password, name: given.name, browser };
+    request(cx, "auth.registration_requested", given.email, purpose).await
 }
 
-pub async fn verify(cx: &Context, token: &Secret) -> Result<User> {
+pub fn may_have_registered(cx: &Cx) -> bool {
+    cx.cookie(BROWSER_COOKIE).is_some()
+}
+
+/// Whether the follower of the link is the one who chose the password. Anyone can register any address.
+async fn is_registrant(cx: &Cx, given: &AddressProof, password: &Password, browser: Option<&Digest>) -> Result<bool> {
+    let Some(typed) = given.password.as_ref().filter(|typed| !typed.expose().is_empty()) else {
+        return Ok(browser.is_some() && cx.cookie(BROWSER_COOKIE).map(Digest::of).as_ref() == browser);
+    };
+    let wrong = Error::field("password", "is not the one that was registered. If that was not you, register afresh");
+    if cx.verify_password(Some(password), typed).await? { Ok(true) } else { Err(wrong) }
+}
+
+pub async fn verify(cx: &Cx, given: &AddressProof, whose: Whose) -> Result<User> {
     cx.retry(|| async {
-        let link = find(cx, token).await?;
-        let Purpose::Registration { password, name } = link.data.purpose.clone() else { return Err(dead()) };
+        let link = find(cx, &given.token).await?;
+        let Purpose::Registration { password, name, browser } = link.data.purpose.clone() else { return Err(dead()) };
         check_enabled(cx)?;
+        let confirmed = is_registrant(cx, given, &password, browser.as_ref()).await?;
+        let enough = confirmed || (whose == Whose::Assumed && link.data.account.is_none());
+        ensure!(enough, Error::field("password", "is needed again, since this is not the browser that registered"));
+        if let Some((id, _)) = &link.data.account {
+            let mut account =
+                Account::load(cx, id, None).await.map_err(|error| if error.is_fault() { error } else { dead() })?;
+            let user = &account.edit.user;
+            ensure!(user.is_in_question() && user.email.is_same_mailbox(&link.data.email), dead());
+            account.edit.tx.spend(&link, cx.now());
+            return take_with_password(cx, account, whose, password).await;
+        }
         let mut user = User {
             email_verified: true,
             password: Some(password),
@@ -73,6 +116,9 @@ pub async fn verify(cx: &Context, token: &Secret) -> Result<User> {
             ..User::new(cx.random.id(), link.data.email.clone(), cx.now())
         };
         user.assign(&TenantId::initial(), Role::member())?;
+        if !confirmed {
+            user.hold_for_registrant();
+        }
         let entry = cx
             .entry("user.created")
             .of(&user)

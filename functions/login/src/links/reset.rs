@@ -5,11 +5,11 @@ use aegis_shared::http::{Accepted, Api, Cx, Json, NoContent};
 use aegis_shared::model::link::Purpose;
 use aegis_shared::model::name::Email;
 use aegis_shared::model::secret::Secret;
-use aegis_shared::model::session::EndReason;
 use aegis_shared::service::context::Context;
 use serde::Deserialize;
 use utoipa::ToSchema;
 
+use super::whose::{Whose, take_with_password};
 use super::{MailQueued, account_of, dead, find, request};
 
 pub fn routes(api: &mut Api) {
@@ -26,6 +26,9 @@ struct ResetRequest {
 struct ResetConfirmation {
     token: Secret,
     new_password: Secret,
+    /// "I do not know this account": if the address has one that was never proved, get a new one in its place.
+    #[serde(default)]
+    new_account: bool,
 }
 
 async fn handle_request(cx: Cx, Json(given): Json<ResetRequest>) -> Result<Accepted<MailQueued>> {
@@ -33,36 +36,20 @@ async fn handle_request(cx: Cx, Json(given): Json<ResetRequest>) -> Result<Accep
 }
 
 async fn handle_confirm(cx: Cx, Json(given): Json<ResetConfirmation>) -> Result<NoContent> {
-    confirm(&cx, &given.token, &given.new_password).await.map(|()| NoContent)
+    confirm(&cx, &given.token, &given.new_password, Whose::of_json(given.new_account)).await.map(|()| NoContent)
 }
 
 pub async fn ask(cx: &Context, email: Email) -> Result<Accepted<MailQueued>> {
     request(cx, "auth.password_reset_requested", email, Purpose::PasswordReset).await
 }
 
-pub async fn confirm(cx: &Context, token: &Secret, new_password: &Secret) -> Result<()> {
+pub async fn confirm(cx: &Cx, token: &Secret, new_password: &Secret, whose: Whose) -> Result<()> {
     find(cx, token).await?;
     let hash = cx.new_password("new_password", new_password).await?;
     cx.retry(|| async {
         let link = find(cx, token).await?;
         let Purpose::PasswordReset = link.data.purpose else { return Err(dead()) };
-        let mut account = account_of(cx, &link).await?;
-        // With a second factor the count stays: the mailbox alone must not buy more guesses at the code.
-        account.settle_attempts(cx, !account.edit.user.has_second_factor());
-        let mut edit = account.edit;
-        if !edit.user.email_verified {
-            // Whoever made the account for this address may not be its owner. A passkey of theirs would stay, since
-            // a reset skips no factor, and so the account stays unverified.
-            edit.user.key_epoch += 1;
-            edit.user.identities.clear();
-            edit.user.email_verified = edit.user.passkeys.is_empty();
-        }
-        edit.user.password = Some(hash.clone());
-        edit.user.must_change_password = false;
-        edit.tx.audit(cx.entry("auth.password_changed").of(&edit.user).on("user", &edit.user.id).with("by", "reset"));
-        edit.end_all_sessions(EndReason::PasswordReset, None);
-        edit.notify("The password was changed");
-        edit.commit().await.map(drop)
+        take_with_password(cx, account_of(cx, &link).await?, whose, hash.clone()).await.map(drop)
     })
     .await
 }

@@ -1,6 +1,7 @@
 //! The pages that ask for a mailed link, and those that a link opens. Opening one spends nothing; its button does.
 
-use aegis_shared::http::page::{Answer, Field, Page};
+use aegis_shared::http::page::{Answer, Field, Page, with_query};
+use aegis_shared::http::sign_in_pages::DISOWNING;
 use aegis_shared::http::{Api, Cx, Form, Query};
 use aegis_shared::model::name::{Email, Label};
 use aegis_shared::model::secret::Secret;
@@ -9,9 +10,9 @@ use aegis_shared::{Error, Result};
 use serde::Deserialize;
 use utoipa::ToSchema;
 
-use super::Next;
 use crate::links::invitation::{self, Acceptance};
-use crate::links::register::{self, Registration};
+use crate::links::register::{self, AddressProof, Registration};
+use crate::links::whose::{CHOICE_REQUIRED, Whose};
 use crate::links::{magic, reset};
 
 pub fn routes(api: &mut Api) {
@@ -19,22 +20,39 @@ pub fn routes(api: &mut Api) {
         register::check_enabled(&cx).map(|()| register_page(&cx, &Typed::default()))
     });
     api.open("POST /register", "Register", submit_registration);
-    api.fixed("GET /verify-email", "Where a registration link leads", |_| Ok(verify_page(&Typed::default())));
+    api.fixed("GET /verify-email", "Where a registration link leads", |cx| Ok(verify_page(cx, &hinted(cx))));
     api.open("POST /verify-email", "Confirm the address", submit_verification);
-    api.fixed("GET /forgot-password", "The form that asks for a reset link", |_| Ok(forgot_page(&Typed::default())));
-    api.open("POST /forgot-password", "Ask for a reset link", submit_forgotten);
-    api.fixed("GET /reset-password", "Where a reset link leads", |cx| Ok(reset_page(cx, &Typed::default())));
-    api.open("POST /reset-password", "Set a new password", submit_reset);
-    api.open("GET /magic-link", "The form that asks for a sign-in link", |_, Query(Next { next })| async {
-        Ok(magic_page(&Typed { next, ..Typed::default() }))
+    api.fixed("GET /forgot-password", "The form that asks for a reset link", |cx| {
+        Ok(forgot_page(cx, &Typed::default()))
     });
+    api.open("POST /forgot-password", "Ask for a reset link", submit_forgotten);
+    api.fixed("GET /reset-password", "Where a reset link leads", |cx| Ok(reset_page(cx, &hinted(cx))));
+    api.open("POST /reset-password", "Set a new password", submit_reset);
+    api.open(
+        "GET /magic-link",
+        "The form that asks for a sign-in link",
+        |cx, Query(LinkPrefill { next, login_hint })| async move {
+            Ok(magic_page(&cx, &Typed { next, email: login_hint, ..Typed::default() }))
+        },
+    );
     api.open("POST /magic-link", "Ask for a sign-in link", submit_magic_request);
-    api.fixed("GET /magic-link/confirm", "Where a sign-in link leads", |_| Ok(magic_confirm_page(&Typed::default())));
+    api.fixed("GET /magic-link/confirm", "Where a sign-in link leads", |cx| Ok(magic_confirm_page(cx, &hinted(cx))));
     api.open("POST /magic-link/confirm", "Sign in with a link", submit_magic);
-    api.open("GET /invitation", "Where an invitation leads", |cx, Query(typed)| async move {
-        Ok(invitation_page(&cx, &Typed { token: None, ..typed }))
+    api.open("GET /invitation", "Where an invitation leads", |cx, Query::<Typed>(typed)| async move {
+        Ok(invitation_page(&cx, &typed.hints()))
     });
     api.open("POST /invitation", "Accept an invitation", submit_invitation);
+}
+
+#[derive(Deserialize, ToSchema)]
+struct LinkPrefill {
+    /// One of our own paths, or a URL of an allowed origin.
+    next: Option<String>,
+    login_hint: Option<String>,
+}
+
+fn hinted(cx: &Cx) -> Typed {
+    Typed { ask: cx.query().split('&').any(|pair| pair == "ask=1").then(|| "1".to_owned()), ..Typed::default() }
 }
 
 /// What these forms hold, as typed: a mistake is shown beside its field and not as a bare error.
@@ -49,6 +67,12 @@ struct Typed {
     next: Option<String>,
     /// Set when the invited address already has an account.
     existing: Option<String>,
+    /// Set when that account has no password of the person's own.
+    passwordless: Option<String>,
+    /// Set when the address has an account that was never proved, so that the page asks whose it is.
+    ask: Option<String>,
+    /// `allow` for "It is my account", `deny` for "I do not know this account".
+    decision: Option<String>,
 }
 
 impl Typed {
@@ -69,6 +93,27 @@ impl Typed {
         self.password.clone().unwrap_or_default()
     }
 
+    fn whose(&self) -> Whose {
+        Whose::of_form(self.decision.as_deref())
+    }
+
+    /// What a page's address may say. A token comes in the fragment, never in the query.
+    fn hints(self) -> Self {
+        Self { existing: self.existing, passwordless: self.passwordless, ask: self.ask, ..Self::default() }
+    }
+
+    /// The form's button, or else the choice of whose account it is.
+    fn buttons(&self, page: Page, label: &str) -> Page {
+        match self.ask.as_ref().or(self.decision.as_ref()) {
+            None => page.button(label),
+            Some(_) => (page
+                .text("This address has an account that was never confirmed. Is it yours?")
+                .hidden("ask", Some("1")))
+            .choice("It is my account", "I do not know this account")
+            .note(format!("If it is yours, ways to sign in that you have not shown are removed. {DISOWNING}")),
+        }
+    }
+
     fn email_field(&self) -> Field {
         Field::email().value(self.email.as_deref())
     }
@@ -82,11 +127,23 @@ impl Typed {
     }
 }
 
-/// `done` if the step worked, else the form again.
-fn settle<T>(cx: &Cx, outcome: Result<T>, done: impl FnOnce(T) -> Answer, again: Page) -> Result<Answer> {
-    outcome
-        .map(done)
-        .or_else(|error| again.refused(cx, error, "This link has expired or was already used. Ask for a new one."))
+/// `done` if the step worked, else the form again, with the refusal or with the question of whose account it is.
+fn settle<T>(
+    cx: &Cx,
+    outcome: Result<T>,
+    done: impl FnOnce(T) -> Answer,
+    typed: Typed,
+    form: fn(&Cx, &Typed) -> Page,
+) -> Result<Answer> {
+    match outcome {
+        Ok(result) => Ok(done(result)),
+        Err(error) if error.code == CHOICE_REQUIRED => {
+            Ok(form(cx, &Typed { ask: Some("1".to_owned()), ..typed }).into())
+        }
+        Err(error) => {
+            form(cx, &typed).refused(cx, error, "This link has expired or was already used. Ask for a new one.")
+        }
+    }
 }
 
 fn sent(page: &str) -> Answer {
@@ -110,20 +167,31 @@ async fn submit_registration(cx: Cx, Form(typed): Form<Typed>) -> Result<Answer>
         register::register(&cx, Registration { email: typed.email()?, password: typed.password(), name: typed.name()? })
             .await
     };
-    settle(&cx, outcome.await, |_| sent("/verify-email"), register_page(&cx, &typed))
+    settle(&cx, outcome.await, |_| sent("/verify-email"), typed, register_page)
 }
 
-fn verify_page(typed: &Typed) -> Page {
+fn verify_page(cx: &Cx, typed: &Typed) -> Page {
     let page =
         Page::new("Confirm your address").text("This creates your account. Go on only if it was you who registered.");
-    page.form("/verify-email").field(typed.token_field()).button("Confirm").link("/login", "Back to sign-in")
+    let page = page.form("/verify-email").field(typed.token_field());
+    let password = Field::password("password", "Password").hint("The one that you chose when you registered.");
+    // A link in a mail comes from another site, so the browser has withheld its cookie so far.
+    let page = match (register::may_have_registered(cx), cx.header("sec-fetch-site")) {
+        (true, _) if cx.method() == "GET" => page,
+        (false, Some("cross-site")) => {
+            page.field(password.optional().hint("Needed unless you registered in this browser."))
+        }
+        _ => page.field(password),
+    };
+    typed.buttons(page, "Confirm").link("/login", "Back to sign-in")
 }
 
 async fn submit_verification(cx: Cx, Form(typed): Form<Typed>) -> Result<Answer> {
-    settle(&cx, register::verify(&cx, &typed.token()).await, |_| to_sign_in("verified"), verify_page(&typed))
+    let given = AddressProof { token: typed.token(), password: typed.password.clone(), new_account: false };
+    settle(&cx, register::verify(&cx, &given, typed.whose()).await, |_| to_sign_in("verified"), typed, verify_page)
 }
 
-fn forgot_page(typed: &Typed) -> Page {
+fn forgot_page(_: &Cx, typed: &Typed) -> Page {
     let page =
         Page::new("Reset your password").text("We will send you a link to choose a new one.").form("/forgot-password");
     page.field(typed.email_field()).button("Send the link").link("/login", "Back to sign-in")
@@ -131,7 +199,7 @@ fn forgot_page(typed: &Typed) -> Page {
 
 async fn submit_forgotten(cx: Cx, Form(typed): Form<Typed>) -> Result<Answer> {
     let outcome = async { reset::ask(&cx, typed.email()?).await };
-    settle(&cx, outcome.await, |_| sent("/reset-password"), forgot_page(&typed))
+    settle(&cx, outcome.await, |_| sent("/reset-password"), typed, forgot_page)
 }
 
 fn reset_page(cx: &Cx, typed: &Typed) -> Page {
@@ -139,21 +207,16 @@ fn reset_page(cx: &Cx, typed: &Typed) -> Page {
         .text("This signs you out everywhere.")
         .form("/reset-password")
         .field(typed.token_field());
-    page.field(Field::new_password(cx, "new_password", "New password"))
-        .button("Change password")
-        .link("/forgot-password", "Ask for a new link")
+    let page = page.field(Field::new_password(cx, "new_password", "New password"));
+    typed.buttons(page, "Change password").link("/forgot-password", "Ask for a new link")
 }
 
 async fn submit_reset(cx: Cx, Form(typed): Form<Typed>) -> Result<Answer> {
-    settle(
-        &cx,
-        reset::confirm(&cx, &typed.token(), &typed.password()).await,
-        |()| to_sign_in("reset"),
-        reset_page(&cx, &typed),
-    )
+    let outcome = reset::confirm(&cx, &typed.token(), &typed.password(), typed.whose()).await;
+    settle(&cx, outcome, |()| to_sign_in("reset"), typed, reset_page)
 }
 
-fn magic_page(typed: &Typed) -> Page {
+fn magic_page(_: &Cx, typed: &Typed) -> Page {
     let page = Page::new("Sign in by e-mail").text("We will send you a link that signs you in.").form("/magic-link");
     page.hidden("next", typed.next.as_deref())
         .field(typed.email_field())
@@ -163,47 +226,55 @@ fn magic_page(typed: &Typed) -> Page {
 
 async fn submit_magic_request(cx: Cx, Form(typed): Form<Typed>) -> Result<Answer> {
     let outcome = async { magic::ask(&cx, typed.email()?, typed.next.as_deref()).await };
-    settle(&cx, outcome.await, |_| sent("/magic-link/confirm"), magic_page(&typed))
+    settle(&cx, outcome.await, |_| sent("/magic-link/confirm"), typed, magic_page)
 }
 
-fn magic_confirm_page(typed: &Typed) -> Page {
+fn magic_confirm_page(_: &Cx, typed: &Typed) -> Page {
     let page =
         Page::new("Sign in").text("Go on only if it was you who asked for this link.").form("/magic-link/confirm");
-    page.field(typed.token_field()).button("Sign in").link("/magic-link", "Ask for a new link")
+    typed.buttons(page.field(typed.token_field()), "Sign in").link("/magic-link", "Ask for a new link")
 }
 
 async fn submit_magic(cx: Cx, Form(typed): Form<Typed>) -> Result<Answer> {
-    let outcome = magic::verify(&cx, &typed.token(), Carrier::Cookie).await;
-    settle(
-        &cx,
-        outcome,
-        |(step, next)| cx.conclude(step, next.as_deref(), Answer::Redirect),
-        magic_confirm_page(&typed),
-    )
+    let outcome = magic::verify(&cx, &typed.token(), Carrier::Cookie, typed.whose()).await;
+    settle(&cx, outcome, |(step, next)| cx.conclude(step, next.as_deref(), Answer::Redirect), typed, magic_confirm_page)
 }
 
 fn invitation_page(cx: &Cx, typed: &Typed) -> Page {
     let page = Page::new("Accept your invitation")
         .form("/invitation")
         .hidden("existing", typed.existing.as_deref())
+        .hidden("passwordless", typed.passwordless.as_deref())
         .field(typed.token_field());
-    let page = match typed.existing {
-        Some(_) => page.text("This adds the invitation to the account that you already have."),
-        None => page
-            .text("Choose a password to create your account.")
-            .field(typed.name_field())
-            .field(Field::new_password(cx, "password", "Password")),
+    let password = Field::new_password(cx, "password", "Password");
+    let page = match (&typed.existing, typed.ask.as_ref().or(typed.passwordless.as_ref())) {
+        (_, Some(_)) => page
+            .text("Choose a password of your own, or sign in by e-mailed link afterwards.")
+            .field(password.optional()),
+        (Some(_), None) => page.text("This adds the invitation to the account that you already have."),
+        (None, None) => {
+            page.text("Choose a password to create your account.").field(typed.name_field()).field(password)
+        }
     };
-    page.button("Accept").link("/login", "Sign in")
+    typed.buttons(page, "Accept").link("/login", "Sign in")
 }
 
 async fn submit_invitation(cx: Cx, Form(typed): Form<Typed>) -> Result<Answer> {
     let outcome = async {
-        invitation::accept(
-            &cx,
-            &Acceptance { token: typed.token(), password: typed.password.clone(), name: typed.name()? },
-        )
-        .await
+        let given = Acceptance {
+            token: typed.token(),
+            password: typed.password.clone(),
+            name: typed.name()?,
+            new_account: false,
+        };
+        invitation::accept(&cx, &given, typed.whose()).await
     };
-    settle(&cx, outcome.await, |_| to_sign_in("joined"), invitation_page(&cx, &typed))
+    let done = |outcome: invitation::Outcome| {
+        let (notice, tenant) = (if outcome.waits { "joining" } else { "joined" }, outcome.confirmed);
+        Answer::Redirect(with_query(
+            "/login",
+            &[("notice", notice), ("tenant_id", tenant.as_ref().map_or("", |id| id.as_str()))],
+        ))
+    };
+    settle(&cx, outcome.await, done, typed, invitation_page)
 }

@@ -1,21 +1,21 @@
 //! The sign-in form and its second step.
 
 use aegis_shared::http::page::{Answer, Field, Page, with_query};
-use aegis_shared::http::sign_in_pages::{Factors, second_factor_page};
+use aegis_shared::http::sign_in_pages::second_step_page;
 use aegis_shared::http::{Api, Cx, Form, Query};
 use aegis_shared::model::id::TenantId;
 use aegis_shared::model::principal::Restriction;
 use aegis_shared::model::secret::Secret;
 use aegis_shared::model::session::SignInMethod;
 use aegis_shared::service::admission::unless_dead;
-use aegis_shared::service::sign_in::{Carrier, SignIn};
+use aegis_shared::service::sign_in::{Account, Carrier, SignIn};
 use aegis_shared::{Error, Kind, Result};
 use serde::Deserialize;
 use utoipa::ToSchema;
 
 use super::Next;
 use crate::login::with_password;
-use crate::second_factor::{pending, with_code};
+use crate::second_factor::{disown, pending, with_code};
 
 pub fn routes(api: &mut Api) {
     for (get, post) in [
@@ -39,7 +39,7 @@ struct Prefill {
     /// Also offer this tenant's single sign-on.
     tenant_id: Option<TenantId>,
     login_hint: Option<String>,
-    /// Which notice to show: `signed_out`, `reset`, `verified` or `joined`.
+    /// Which notice to show: `signed_out`, `reset`, `verified`, `joined`, `joining` or `disowned`.
     notice: Option<String>,
 }
 
@@ -56,6 +56,8 @@ struct SignInForm {
 struct CodeForm {
     mfa_pending_token: Secret,
     code: Option<Secret>,
+    /// `deny` for "I do not know this account", where the page offers that.
+    decision: Option<String>,
     next: Option<String>,
 }
 
@@ -82,6 +84,10 @@ async fn show(cx: Cx, Query(given): Query<Prefill>) -> Result<Page> {
         Some("reset") => page.text("Your password has been changed. Sign in with the new one."),
         Some("verified") => page.text("Your address is confirmed and your account is ready."),
         Some("joined") => page.text("You have accepted the invitation."),
+        Some("joining") => {
+            page.text("Sign in with your new password and the account's second factor to finish joining.")
+        }
+        Some("disowned") => page.text("The old account no longer has your address. Sign in again to use a new one."),
         _ => page,
     })
 }
@@ -95,7 +101,7 @@ async fn submit(cx: Cx, (Query(query), Form(given)): (Query<Next>, Form<SignInFo
             replaces: cx.session_to_renew(next).await?,
             ..SignIn::new(SignInMethod::Password, Carrier::Cookie)
         };
-        with_password(&cx, name, password, &sign_in).await
+        with_password(&cx, (name, given.tenant_id.as_ref()), password, &sign_in).await
     };
     match attempt.await {
         Ok(step) => Ok(cx.conclude(step, next, Answer::Redirect)),
@@ -109,25 +115,35 @@ async fn submit(cx: Cx, (Query(query), Form(given)): (Query<Next>, Form<SignInFo
 
 async fn second_step(cx: Cx, Form(given): Form<CodeForm>) -> Result<Answer> {
     let (next, digest) = (given.next.as_deref(), given.mfa_pending_token.digest());
-    let replaces = cx.session_to_renew(next).await?;
-    let error = match with_code(&cx, &digest, &given.code.unwrap_or_default(), Carrier::Cookie, replaces).await {
-        Ok(step) => return Ok(cx.conclude(step, next, Answer::Redirect)),
+    let outcome = async {
+        if given.decision.as_deref() == Some("deny") {
+            let tenant = pending(&cx, &digest).await?.into_value().data.proof.confined_to;
+            let more = [("notice", "disowned"), ("tenant_id", tenant.as_ref().map_or("", TenantId::as_str))];
+            return disown(&cx, &digest).await.map(|()| cx.to_sign_in(next.unwrap_or_default(), &more));
+        }
+        let (code, replaces) = (given.code.clone().unwrap_or_default(), cx.session_to_renew(next).await?);
+        with_code(&cx, &digest, &code, Carrier::Cookie, replaces)
+            .await
+            .map(|step| cx.conclude(step, next, Answer::Redirect))
+    };
+    let error = match outcome.await {
+        Ok(answer) => return Ok(answer),
         Err(error) => error,
     };
     let Some(waiting) = unless_dead(pending(&cx, &digest).await)? else {
         return form(&cx, None, next, None).await?.refused(&cx, error, "That took too long. Sign in again.");
     };
-    let factors = cx
-        .store
-        .user(&waiting.data.user_id)
-        .await?
-        .map_or(Factors { code: true, passkey: false }, |user| Factors::of(&user));
+    let user = Account::load(&cx, &waiting.data.user_id, None).await?.edit.user;
     let error = if error.kind == Kind::Unauthorized {
         error.with_field("code", "is not right, or was already used")
     } else {
         error
     };
-    second_factor_page(given.mfa_pending_token.expose(), next, factors).refused(&cx, error, "That code did not work.")
+    second_step_page(given.mfa_pending_token.expose(), next, &user, &waiting.data.proof).refused(
+        &cx,
+        error,
+        "That code did not work.",
+    )
 }
 
 async fn proceed(cx: Cx, Query(Next { next }): Query<Next>) -> Result<Answer> {

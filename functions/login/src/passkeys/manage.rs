@@ -1,6 +1,7 @@
 //! Registering, naming, listing and removing passkeys.
 
 use aegis_shared::http::{Access, Api, Created, Cx, Json, NoContent, Reply};
+use aegis_shared::model::id::TenantId;
 use aegis_shared::model::name::Label;
 use aegis_shared::model::principal::Principal;
 use aegis_shared::model::secret::{Digest, Secret};
@@ -16,8 +17,8 @@ use utoipa::ToSchema;
 use webauthn_rs::prelude::Credential;
 
 use super::{
-    PasskeyChallenge, StoredPasskey, challenge, from_browser, from_json, handle_of, relying_party, stored_passkeys,
-    take_ceremony, to_json,
+    PasskeyChallenge, StoredPasskey, challenge, from_browser, from_json, handle_of, ids_in, relying_party,
+    stored_passkeys, take_ceremony, to_json,
 };
 use crate::second_factor::edit_with_factor;
 
@@ -61,10 +62,13 @@ struct PasskeyView {
     name: Label,
     created_at: Time,
     last_used_at: Option<Time>,
+    /// Set if it was added from a sign-in that one tenant stands behind, and so opens no other.
+    confined_to: Option<TenantId>,
 }
 
-fn view(passkey: StoredPasskey) -> PasskeyView {
+fn view(passkey: StoredPasskey, user: &User) -> PasskeyView {
     PasskeyView {
+        confined_to: user.set_with_passkey(&passkey.id).and_then(|set| set.tenant.cloned()),
         id: passkey.id.to_string(),
         name: passkey.name,
         created_at: passkey.created_at,
@@ -73,9 +77,9 @@ fn view(passkey: StoredPasskey) -> PasskeyView {
 }
 
 async fn start(cx: Cx, who: Principal, (): ()) -> Result<Reply<PasskeyChallenge>> {
-    who.recent_session(cx.now())?;
+    who.fresh_session(cx.now())?;
     let user = who.user()?;
-    let existing = stored_passkeys(&cx, &user.id, &user.passkeys).await?;
+    let existing = stored_passkeys(&cx, &user.id, &ids_in(user.factors_asked(who.backer()))).await?;
     let exclude =
         existing.iter().map(|passkey| from_json(&passkey.credential).map(|credential: Credential| credential.cred_id));
     let (email, exclude) = (user.email.as_str(), exclude.collect::<Result<_>>()?);
@@ -92,7 +96,7 @@ async fn start(cx: Cx, who: Principal, (): ()) -> Result<Reply<PasskeyChallenge>
 }
 
 async fn finish(cx: Cx, who: Principal, Json(given): Json<NewPasskey>) -> Result<Created<PasskeyView>> {
-    let (session, answer) = (who.recent_session(cx.now())?, from_browser(&given.credential)?);
+    let (session, answer) = (who.fresh_session(cx.now())?, from_browser(&given.credential)?);
     let ceremony = take_ceremony(&cx, &given.challenge_id)
         .await?
         .filter(|ceremony| ceremony.registering.as_ref() == who.user_id());
@@ -107,54 +111,62 @@ async fn finish(cx: Cx, who: Principal, Json(given): Json<NewPasskey>) -> Result
         credential: to_json(&credential)?,
         created_at: cx.now(),
         last_used_at: None,
+        ceiling: session.proof.ceiling.clone(),
     };
     ensure!(passkey.credential.len() <= 32 * 1024, Error::field("credential", "is larger than 32 KiB"));
-    cx.retry(|| async {
-        let mut edit = edit_with_factor(&cx, session, SecondFactor::Passkey).await?;
-        ensure!(!edit.user.passkeys.contains(&passkey.id), Error::conflict("This passkey is already registered"));
-        ensure!(
-            edit.user.passkeys.len() < MAX_PASSKEYS,
-            Error::conflict(format!("An account has at most {MAX_PASSKEYS} passkeys"))
-        );
-        edit.user.passkeys.push(passkey.id.clone());
-        edit.tx
-            .overwrite(&passkey)
-            .audit(cx.entry_by(&who, "passkey.added").on("passkey", &passkey.id).with("name", &passkey.name));
-        edit.notify("A passkey was added");
-        edit.commit().await
-    })
-    .await?;
-    Ok(Reply(view(passkey)))
+    let user = cx
+        .retry(|| async {
+            let mut edit = edit_with_factor(&cx, session, SecondFactor::Passkey, Some(&passkey.id)).await?;
+            ensure!(
+                edit.user.set_with_passkey(&passkey.id).is_none(),
+                Error::conflict("This passkey is already registered")
+            );
+            let passkeys = edit.user.factors_mut(who.backer()).passkeys;
+            ensure!(
+                passkeys.len() < MAX_PASSKEYS,
+                Error::conflict(format!("An account has at most {MAX_PASSKEYS} passkeys"))
+            );
+            passkeys.push(passkey.id.clone());
+            edit.tx
+                .overwrite(&passkey)
+                .audit(cx.entry_by(&who, "passkey.added").on("passkey", &passkey.id).with("name", &passkey.name));
+            edit.notify("A passkey was added");
+            edit.commit().await
+        })
+        .await?;
+    Ok(Reply(view(passkey, &user)))
 }
 
 async fn list(cx: Cx, who: Principal, (): ()) -> Result<Page<PasskeyView>> {
     let user = who.user()?;
-    Ok(Page::whole(stored_passkeys(&cx, &user.id, &user.passkeys).await?).map(|passkey| view(passkey.into_value())))
+    let stored = stored_passkeys(&cx, &user.id, &ids_in(user.factors_managed_by(who.backer()))).await?;
+    Ok(Page::whole(stored).map(|passkey| view(passkey.into_value(), user)))
 }
 
-async fn named(cx: &Cx, user: &User) -> Result<Stored<StoredPasskey>> {
-    let wanted: Vec<_> = user.passkeys.iter().filter(|id| id.as_str() == cx.param("id")).cloned().collect();
+async fn named(cx: &Cx, who: &Principal, user: &User) -> Result<Stored<StoredPasskey>> {
+    let mut wanted = ids_in(user.factors_managed_by(who.backer()));
+    wanted.retain(|id| id.as_str() == cx.param("id"));
     stored_passkeys(cx, &user.id, &wanted).await?.pop().ok_or_else(|| Error::not_found("passkey"))
 }
 
 async fn rename(cx: Cx, who: Principal, Json(given): Json<PasskeyName>) -> Result<Reply<PasskeyView>> {
-    who.account_session()?;
     cx.retry(|| async {
-        let stored = named(&cx, who.user()?).await?;
+        let stored = named(&cx, &who, who.user()?).await?;
         let passkey = StoredPasskey { name: given.name.clone(), ..stored.value() };
         let entry = cx.entry_by(&who, "passkey.renamed").on("passkey", &passkey.id).with("name", &passkey.name);
         cx.store.write(|tx| tx.update(&stored, &passkey).audit(entry)).await?;
-        Ok(Reply(view(passkey)))
+        Ok(Reply(view(passkey, who.user()?)))
     })
     .await
 }
 
 async fn remove(cx: Cx, who: Principal, (): ()) -> Result<NoContent> {
-    let session = who.recent_session(cx.now())?;
+    let session = who.fresh_session(cx.now())?;
     cx.retry(|| async {
         let mut edit = UserEdit::own(&cx, session).await?;
-        let passkey = named(&cx, &edit.user).await?;
-        edit.user.passkeys.retain(|id| *id != passkey.id);
+        let passkey = named(&cx, &who, &edit.user).await?;
+        let backer = edit.user.set_with_passkey(&passkey.id).and_then(|set| set.tenant.cloned());
+        edit.user.factors_mut(backer.as_ref()).passkeys.retain(|id| *id != passkey.id);
         edit.tx
             .delete(&passkey)
             .audit(cx.entry_by(&who, "passkey.removed").on("passkey", &passkey.id).with("name", &passkey.name));

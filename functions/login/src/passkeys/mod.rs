@@ -4,6 +4,7 @@ mod manage;
 mod sign_in;
 
 use aegis_shared::http::{Api, Reply};
+use aegis_shared::model::account::{Ceiling, FactorSet};
 use aegis_shared::model::id::{Id, UserId};
 use aegis_shared::model::name::Label;
 use aegis_shared::model::secret::{Digest, Secret};
@@ -35,6 +36,8 @@ struct StoredPasskey {
     credential: String,
     created_at: Time,
     last_used_at: Option<Time>,
+    /// That of the session that added it. It holds for as long as a tenant backs the passkey.
+    ceiling: Option<Ceiling>,
 }
 
 record!(StoredPasskey, "PASSKEY", |passkey| Place::within(&passkey.user_id, &passkey.id));
@@ -95,6 +98,10 @@ fn from_json<T: DeserializeOwned>(text: &str) -> Result<T> {
 fn from_browser<T: DeserializeOwned>(credential: &Value) -> Result<T> {
     T::deserialize(credential)
         .map_err(|error| Error::field("credential", format!("is not a WebAuthn credential: {error}")))
+}
+
+fn ids_in(sets: Vec<FactorSet<'_>>) -> Vec<Digest> {
+    sets.iter().flat_map(|set| set.passkeys).cloned().collect()
 }
 
 async fn stored_passkeys(cx: &Context, user_id: &UserId, ids: &[Digest]) -> Result<Vec<Stored<StoredPasskey>>> {

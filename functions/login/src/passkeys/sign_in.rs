@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use aegis_shared::http::{Api, Cx, Json, Reply};
 use aegis_shared::model::secret::{Digest, Secret, base64url};
-use aegis_shared::model::session::{SecondFactor, SignInMethod};
+use aegis_shared::model::session::{Proof, SecondFactor, SignInMethod};
 use aegis_shared::service::context::Context;
 use aegis_shared::service::sign_in::{Account, Carrier, SignIn};
 use aegis_shared::service::user_edit::UserEdit;
@@ -15,8 +15,8 @@ use utoipa::ToSchema;
 use webauthn_rs::prelude::{Credential, Passkey, PublicKeyCredential};
 
 use super::{
-    PasskeyChallenge, StoredPasskey, challenge, from_browser, from_json, relying_party, stored_passkeys, take_ceremony,
-    to_json, user_of,
+    PasskeyChallenge, StoredPasskey, challenge, from_browser, from_json, ids_in, relying_party, stored_passkeys,
+    take_ceremony, to_json, user_of,
 };
 use crate::answer::{self, SignInAnswer};
 use crate::guess::audited;
@@ -56,8 +56,11 @@ async fn start(cx: Cx, Json(given): Json<PasskeyStart>) -> Result<Reply<PasskeyC
     let (options, state) = relying_party(&cx)?.start_discoverable_authentication().map_err(Error::unavailable)?;
     let mut allowed = Vec::new();
     if let Some(token) = given.mfa_pending_token {
-        let user = Account::load(&cx, &pending(&cx, &token.digest()).await?.data.user_id, None).await?.edit.user;
-        for passkey in stored_passkeys(&cx, &user.id, &user.passkeys).await? {
+        let waiting = pending(&cx, &token.digest()).await?.into_value().data;
+        let user = Account::load(&cx, &waiting.user_id, None).await?.edit.user;
+        for passkey in
+            stored_passkeys(&cx, &user.id, &ids_in(user.factors_asked(user.backer_of(&waiting.proof)))).await?
+        {
             allowed.push(
                 json!({"type": "public-key", "id": base64url(from_json::<Credential>(&passkey.credential)?.cred_id)}),
             );
@@ -78,12 +81,12 @@ async fn finish(cx: Cx, Json(given): Json<PasskeyAssertion>) -> Result<SignInAns
         let ceremony = take_ceremony(&cx, &given.challenge_id).await?.filter(|ceremony| ceremony.registering.is_none());
         let ceremony = ceremony.ok_or_else(|| Error::unauthorized("invalid_challenge"))?;
         cx.retry(|| async {
-            let (mut account, sign_in) = match &given.mfa_pending_token {
+            let (mut account, mut sign_in) = match &given.mfa_pending_token {
                 Some(token) => resume(&cx, &token.digest(), SecondFactor::Passkey, carrier).await?,
                 None => by_handle(&cx, &assertion, carrier).await?,
             };
             user.get_or_init(|| account.edit.user.clone());
-            verify(&cx, &mut account.edit, &assertion, &ceremony.state).await?;
+            verify(&cx, &mut account.edit, &mut sign_in.proof, &assertion, &ceremony.state).await?;
             cx.start_session(account, SignIn { replaces: replaces.clone(), ..sign_in }).await
         })
         .await
@@ -104,17 +107,31 @@ async fn by_handle<'a>(
     Ok((Account::load(cx, &user_of(handle), None).await?, sign_in))
 }
 
-async fn verify(cx: &Context, edit: &mut UserEdit<'_>, assertion: &PublicKeyCredential, state: &str) -> Result<()> {
+/// Adds to `proof` which passkey it was, and for one that opens the sign-in, how far it reaches.
+async fn verify(
+    cx: &Context,
+    edit: &mut UserEdit<'_>,
+    proof: &mut Proof,
+    assertion: &PublicKeyCredential,
+    state: &str,
+) -> Result<()> {
     // WebAuthn, section 7.2: no page of ours is shown in another site's frame. The library checks only registrations.
     let client: Value = serde_json::from_slice(&assertion.response.client_data_json).unwrap_or_default();
     let framed = client.get("crossOrigin").is_some_and(|framed| framed == true) || client.get("topOrigin").is_some();
     ensure!(!framed, Error::unauthorized("cross_origin_passkey"));
     let id = Digest::of(assertion.get_credential_id());
-    let listed: Vec<_> = edit.user.passkeys.iter().filter(|listed| **listed == id).cloned().collect();
-    let stored = stored_passkeys(cx, &edit.user.id, &listed)
-        .await?
-        .pop()
-        .ok_or_else(|| Error::unauthorized("unknown_passkey"))?;
+    let (user, alone) = (&edit.user, proof.method == SignInMethod::Passkey);
+    if alone {
+        proof.confined_to = user.set_with_passkey(&id).and_then(|set| set.tenant.cloned());
+    }
+    let mut listed = ids_in(user.factors_asked(user.backer_of(proof)));
+    listed.retain(|listed| *listed == id);
+    let stored =
+        stored_passkeys(cx, &user.id, &listed).await?.pop().ok_or_else(|| Error::unauthorized("unknown_passkey"))?;
+    proof.passkey = Some(id.clone());
+    if alone && user.backer_of(proof).is_some() {
+        proof.ceiling = stored.ceiling.clone();
+    }
     let mut credential: Credential = from_json(&stored.credential)?;
     // A passkey becomes eligible for backup when its owner turns on syncing. The signature covers the flag.
     let eligible =

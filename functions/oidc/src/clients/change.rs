@@ -34,6 +34,9 @@ pub struct ClientChange {
     audience: Option<Option<Label>>,
     /// Skips the consent page.
     first_party: Option<bool>,
+    /// The app keys its users on `sub` and `tenant_id` together. Its tokens then work in one tenant, and a sign-in that
+    /// one tenant stands behind is enough for it. At first false.
+    tenant_aware: Option<bool>,
     /// Refuses token requests that have no DPoP proof.
     dpop_bound_access_tokens: Option<bool>,
 }
@@ -101,6 +104,7 @@ pub async fn apply(cx: &Cx, client: &mut Client, given: &ClientChange) -> Result
     client.name = given.name.clone().unwrap_or(client.name.clone());
     client.audience = given.audience.clone().unwrap_or(client.audience.take());
     client.first_party = given.first_party.unwrap_or(client.first_party);
+    client.tenant_aware = given.tenant_aware.unwrap_or(client.tenant_aware);
     client.dpop_bound = given.dpop_bound_access_tokens.unwrap_or(client.dpop_bound);
 
     let uses = |grant| client.grant_types.contains(&grant);

@@ -63,6 +63,7 @@ struct ClientView {
     jwks_uri: Option<String>,
     audience: Option<Label>,
     first_party: bool,
+    tenant_aware: bool,
     dpop_bound_access_tokens: bool,
     created_at: Time,
 }
@@ -82,6 +83,7 @@ fn view(client: Client, client_secret: Option<Secret>) -> ClientView {
         jwks_uri: client.jwks_uri.map(String::from),
         audience: client.audience,
         first_party: client.first_party,
+        tenant_aware: client.tenant_aware,
         dpop_bound_access_tokens: client.dpop_bound,
         created_at: client.created_at,
     }
@@ -108,6 +110,7 @@ fn statuses(client: &Client) -> impl Iterator<Item = ClientStatus> {
         copy,
         tenant_id: client.tenant_id.clone(),
         scopes: client.scopes.clone(),
+        tenant_aware: client.tenant_aware,
     })
 }
 
@@ -156,6 +159,7 @@ async fn create(
         scopes: IDENTITY_SCOPES.map(str::to_owned).to_vec(),
         audience: None,
         first_party: false,
+        tenant_aware: false,
         dpop_bound: false,
         created_at: cx.now(),
     };

@@ -10,6 +10,7 @@ use aegis_shared::model::name::Label;
 use aegis_shared::model::network::is_loopback;
 use aegis_shared::model::secret::Digest;
 use aegis_shared::model::time::Time;
+use aegis_shared::model::user::User;
 use aegis_shared::service::context::Context;
 use aegis_shared::store::{Key, Place, lists, realm_list};
 use aegis_shared::{Result, ensure, record};
@@ -69,6 +70,8 @@ pub struct Client {
     pub scopes: Vec<String>,
     audience: Option<Label>,
     pub first_party: bool,
+    #[serde(default)]
+    pub tenant_aware: bool,
     pub dpop_bound: bool,
     created_at: Time,
 }
@@ -96,6 +99,11 @@ pub fn is_registered(registered: &[String], requested: &str) -> bool {
 }
 
 impl Client {
+    /// Whether a session with this backer is enough. To any other client, `sub` is the whole person.
+    pub fn takes_word_of(&self, user: &User, backer: Option<&TenantId>) -> bool {
+        self.tenant_id.is_some() || self.tenant_aware || user.is_spoken_for_by(backer)
+    }
+
     pub async fn find(cx: &Context, id: Option<&str>) -> Result<Option<Self>> {
         let Some(id) = id.and_then(|id| ClientId::parse(id).ok()) else { return Ok(None) };
         Ok(cx.store.get(&Key::<Self>::of(id)).await?.map(|client| client.into_value()))

@@ -71,7 +71,14 @@ impl IdTokenHint {
     }
 }
 
-pub fn new_grant(cx: &Context, client: &Client, session: &Session, consent_id: GrantId, scopes: Vec<String>) -> Grant {
+pub fn new_grant(
+    cx: &Context,
+    client: &Client,
+    session: &Session,
+    consent_id: GrantId,
+    scopes: Vec<String>,
+    tenant: Option<&TenantId>,
+) -> Grant {
     let (user_id, session_id, client_id) = (session.user_id.clone(), session.id.clone(), client.id.clone());
     Grant {
         id: cx.random.id(),
@@ -83,6 +90,7 @@ pub fn new_grant(cx: &Context, client: &Client, session: &Session, consent_id: G
         refresh: None,
         jkt: None,
         expires_at: session.expires_at,
+        tenant_id: tenant.filter(|_| client.tenant_aware).cloned(),
     }
 }
 
@@ -140,11 +148,13 @@ impl Issuer<'_> {
             user.consents.iter().any(|consent| consent.id == grant.consent_id),
             Error::unauthorized("consent was withdrawn")
         );
-        let choice = TenantChoice::requiring(self.client.tenant_id.clone()).or_prefer(session.tenant_id.as_ref());
-        let standing = self
-            .cx
-            .standing(user, &choice, session.proof.confined_to.as_ref().or(self.client.tenant_id.as_ref()))
-            .await?;
+        ensure!(
+            self.client.takes_word_of(user, user.backer_of(&session.proof)),
+            Error::unauthorized("one tenant's word is no longer enough for this client")
+        );
+        let fixed = self.client.tenant_id.as_ref().or(grant.tenant_id.as_ref());
+        let choice = TenantChoice::requiring(fixed.cloned()).or_prefer(session.tenant_id.as_ref());
+        let standing = self.cx.standing_by(user, &session.proof, &choice, self.client.tenant_id.as_ref()).await?;
         Ok(standing.map_err(|refused| Error::unauthorized(refused.detail()))?.tenant.id.clone())
     }
 

@@ -5,7 +5,7 @@ use aegis_shared::{Error, Result};
 
 use super::connection::AttributeMapping;
 use super::response::Assertion;
-use crate::account::Vouched;
+use crate::vouched::Vouched;
 
 /// What the standards and the large providers put before a short name. Anything else makes it another attribute.
 const STEMS: [&str; 8] = [

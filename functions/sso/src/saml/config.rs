@@ -15,7 +15,7 @@ use super::certificate::{self, Certificate};
 use super::connection::{AttributeMapping, SamlConnection, check_idp};
 use super::metadata::{self, Binding};
 use super::service_provider;
-use crate::connection::ConnectionSettings;
+use crate::connection::{Connection, ConnectionSettings, State};
 
 const RIGHT: Right = Right::SSO_MANAGE;
 
@@ -55,8 +55,8 @@ struct SamlChange {
     allow_sha1: Option<bool>,
     /// Whether an assertion may be encrypted with AES-CBC. At first true.
     allow_cbc: Option<bool>,
-    /// Whether an assertion must have an `AuthnStatement`, as the standard says. At first true.
-    require_authn_statement: Option<bool>,
+    /// Whether an `AuthnStatement` and a proper `Issuer` are demanded, as the standard says. At first true.
+    strict_profile: Option<bool>,
 }
 
 /// Without a connection, only `enabled` and our own addresses are set.
@@ -78,7 +78,7 @@ struct SamlView {
     allow_idp_initiated: bool,
     allow_sha1: bool,
     allow_cbc: bool,
-    require_authn_statement: bool,
+    strict_profile: bool,
     sp_entity_id: String,
     acs_url: String,
     metadata_url: String,
@@ -138,7 +138,7 @@ impl SamlConnection {
         self.allow_idp_initiated = given.allow_idp_initiated.unwrap_or(self.allow_idp_initiated);
         self.allow_sha1 = given.allow_sha1.unwrap_or(self.allow_sha1);
         self.refuse_cbc = given.allow_cbc.map_or(self.refuse_cbc, |allow| !allow);
-        self.require_authn_statement = given.require_authn_statement.unwrap_or(self.require_authn_statement);
+        self.strict_profile = given.strict_profile.unwrap_or(self.strict_profile);
         check_idp(cx, &self.idp)
     }
 
@@ -164,7 +164,7 @@ impl SamlConnection {
             allow_idp_initiated: self.allow_idp_initiated,
             allow_sha1: self.allow_sha1,
             allow_cbc: !self.refuse_cbc,
-            require_authn_statement: self.require_authn_statement,
+            strict_profile: self.strict_profile,
         }))
     }
 }
@@ -187,14 +187,16 @@ type Change = (Query<InTenant>, (Json<ConnectionSettings>, Json<SamlChange>));
 async fn put(cx: Cx, who: Principal, (Query(query), (Json(settings), Json(given))): Change) -> Result<Reply<SamlView>> {
     let saved = cx.retry(|| async {
         let (stored, mut saml) = load(&cx, &who, &query).await?;
-        saml.connection.apply(&cx, &who, &settings).await?;
+        saml.connection.apply(&cx, &settings).await?;
         saml.apply(&cx, &given).await?;
+        let control = Connection::changes_control(stored.as_deref(), &saml);
+        saml.connection.answer_for(&cx, &who, &settings, control).await?;
         let entry = cx
             .entry_by(&who, "sso.configured")
             .with("idp_entity_id", &saml.idp.entity_id)
             .with("fingerprints", saml.fingerprints());
-        let button = (SignInMethod::Saml, service_provider::path("login", saml.connection.tenant_id.as_ref()));
-        let mut tx = saml.connection.change(&cx, entry, saml.connection.enabled.then_some(button)).await?;
+        let on = State::On(SignInMethod::Saml, service_provider::path("login", saml.connection.tenant_id.as_ref()));
+        let mut tx = saml.connection.change(&cx, entry, if saml.connection.enabled { on } else { State::Off }).await?;
         tx.save(stored.as_ref(), &saml);
         cx.store.commit(tx).await.map(|()| saml)
     });
@@ -204,7 +206,7 @@ async fn put(cx: Cx, who: Principal, (Query(query), (Json(settings), Json(given)
 async fn delete(cx: Cx, who: Principal, Query(query): Query<InTenant>) -> Result<NoContent> {
     cx.retry(|| async {
         let stored = SamlConnection::existing(&cx, who.realm(RIGHT, query.tenant_id.clone())?.as_ref()).await?;
-        let mut tx = stored.connection.change(&cx, cx.entry_by(&who, "sso.removed"), None).await?;
+        let mut tx = stored.connection.change(&cx, cx.entry_by(&who, "sso.removed"), State::Deleted).await?;
         tx.delete(&stored);
         cx.store.commit(tx).await.map(|()| NoContent)
     })

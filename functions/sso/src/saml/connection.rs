@@ -46,7 +46,7 @@ pub struct SamlConnection {
     #[serde(default)]
     pub refuse_cbc: bool,
     #[serde(default)]
-    pub require_authn_statement: bool,
+    pub strict_profile: bool,
     /// Of the copy last fetched from `metadata_url`. Pasted metadata becomes the admin's own settings, and lasts.
     #[serde(default)]
     pub metadata_life: Life,
@@ -87,7 +87,7 @@ impl SamlConnection {
             allow_idp_initiated: false,
             allow_sha1: false,
             refuse_cbc: !Rules::default().allow_cbc,
-            require_authn_statement: Rules::default().require_authn_statement,
+            strict_profile: Rules::default().strict_profile,
             metadata_life: Life::default(),
         })
     }
@@ -107,7 +107,7 @@ impl SamlConnection {
     }
 
     pub fn rules(&self) -> Rules {
-        Rules { allow_cbc: !self.refuse_cbc, require_authn_statement: self.require_authn_statement }
+        Rules { allow_cbc: !self.refuse_cbc, strict_profile: self.strict_profile }
     }
 
     /// Follows redirects, as SAML metadata's section 4.3.2 demands. Each address passes the guard.

@@ -34,12 +34,13 @@ pub struct Expected<'a> {
 #[derive(Clone, Copy)]
 pub(super) struct Rules {
     pub allow_cbc: bool,
-    pub require_authn_statement: bool,
+    /// Holds the provider to the rules of the profile that guard nothing here.
+    pub strict_profile: bool,
 }
 
 impl Default for Rules {
     fn default() -> Self {
-        Self { allow_cbc: true, require_authn_statement: true }
+        Self { allow_cbc: true, strict_profile: true }
     }
 }
 
@@ -73,8 +74,8 @@ fn check_version(node: Node<'_, '_>) -> Result<()> {
 }
 
 /// The text of an `Issuer`, which must name the provider as an entity.
-fn issuer(node: Node<'_, '_>, expected: &Expected<'_>) -> Result<String> {
-    compare("issuer's format", node.attribute("Format").unwrap_or(ENTITY), Some(ENTITY))?;
+fn issuer(node: Node<'_, '_>, rules: Rules, expected: &Expected<'_>) -> Result<String> {
+    compare("issuer's format", node.attribute("Format").unwrap_or(ENTITY), rules.strict_profile.then_some(ENTITY))?;
     let name = xml::text(node);
     compare("issuer", &name, expected.issuer).map(|()| name)
 }
@@ -90,15 +91,17 @@ fn check_status(response: Node<'_, '_>) -> Result<()> {
 }
 
 /// These can only refuse a response, so they may be read before any signature is checked.
-fn check_envelope(response: Node<'_, '_>, signed: bool, expected: &Expected<'_>) -> Result<()> {
+fn check_envelope(response: Node<'_, '_>, signed: bool, rules: Rules, expected: &Expected<'_>) -> Result<()> {
     ensure!(response.has_tag_name((PROTOCOL, "Response")), Error::invalid("the document is not a SAML 2.0 Response"));
     check_version(response)?;
     check_status(response)?;
     // Profiles, section 4.1.4.2, with erratum 17.
     let needs_issuer = signed || xml::child(response, ASSERTION, "EncryptedAssertion")?.is_some();
     match xml::child(response, ASSERTION, "Issuer")? {
-        Some(node) => drop(issuer(node, expected)?),
-        None if needs_issuer => return Err(Error::invalid("a signed or encrypted response has no Issuer")),
+        Some(node) => drop(issuer(node, rules, expected)?),
+        None if needs_issuer && rules.strict_profile => {
+            return Err(Error::invalid("a signed or encrypted response has no Issuer"));
+        }
         None => {}
     }
     // Bindings, section 3.5.5.2.
@@ -141,7 +144,7 @@ struct Reading<'a> {
 impl Reading<'_> {
     fn response(&mut self, received: &Screened<'_>) -> Result<Assertion> {
         let (root, expected) = (received.root_element(), self.expected);
-        check_envelope(root, signature::is_signed(root), expected)?;
+        check_envelope(root, signature::is_signed(root), self.rules, expected)?;
         let carried = sole_assertion(received)?;
         let encrypted = carried.tag_name().name() == "EncryptedAssertion";
         let signable: Vec<_> = [root].into_iter().chain((!encrypted).then_some(carried)).collect();
@@ -152,7 +155,7 @@ impl Reading<'_> {
         }
         let signed = self.verifier.signed_text(received)?;
         let signed = xml::parse(&signed)?;
-        check_envelope(signed.root_element(), true, expected)?;
+        check_envelope(signed.root_element(), true, self.rules, expected)?;
         let (response, assertion) = (Some(signed.root_element()), sole_assertion(&signed)?);
         if encrypted { self.encrypted(assertion, carried, response) } else { self.assertion(assertion, response) }
     }
@@ -207,12 +210,12 @@ impl Reading<'_> {
             Error::invalid("what is signed is not the assertion")
         );
         check_version(assertion)?;
-        let issuer = issuer(xml::required(assertion, ASSERTION, "Issuer")?, expected)?;
+        let issuer = issuer(xml::required(assertion, ASSERTION, "Issuer")?, self.rules, expected)?;
         let subject = xml::required(assertion, ASSERTION, "Subject")?;
         let stated = xml::required(assertion, ASSERTION, "Conditions")?;
         let audiences = conditions::check(stated, expected.audience, expected.now)?;
         let confirmation = conditions::confirmation(subject, expected.recipient, expected.now)?;
-        conditions::check_authentication(assertion, self.rules.require_authn_statement, expected.now)?;
+        conditions::check_authentication(assertion, self.rules.strict_profile, expected.now)?;
 
         let name = xml::required(subject, ASSERTION, "NameID")?;
         ensure!(!xml::text(name).trim().is_empty(), Error::invalid("the NameID is empty"));

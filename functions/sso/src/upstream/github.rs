@@ -7,7 +7,7 @@ use aegis_shared::{Error, Result};
 use serde::Deserialize;
 
 use super::{Endpoints, Provider};
-use crate::account::Vouched;
+use crate::vouched::Vouched;
 
 pub const ISSUER: &str = "https://github.com";
 

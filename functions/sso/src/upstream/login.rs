@@ -14,8 +14,8 @@ use url::form_urlencoded::byte_serialize;
 use utoipa::ToSchema;
 
 use super::{Endpoints, Preset, Provider, github, json, openid, path};
-use crate::account::Vouched;
 use crate::flow::{self, Arrival, SsoStart, Trip};
+use crate::vouched::Vouched;
 
 pub fn routes(api: &mut Api) {
     api.open("GET /api/v1/sso/oauth/{provider}/login", "Start signing in through a provider", by_name);

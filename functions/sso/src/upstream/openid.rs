@@ -8,7 +8,7 @@ use aegis_shared::{Error, Result, ensure};
 use serde_json::{Map, Value};
 
 use super::{Endpoints, Preset, Provider};
-use crate::account::Vouched;
+use crate::vouched::Vouched;
 
 /// Microsoft has a claim of its own for an address in a verified domain.
 const MICROSOFT_VERIFIED: &str = "xms_edov";

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::{LIST, Preset, Provider, github, path};
-use crate::connection::{Connection, ConnectionSettings};
+use crate::connection::{Connection, ConnectionSettings, State};
 
 const RIGHT: Right = Right::SSO_MANAGE;
 const ACCESS: Access = Access::Admin(RIGHT);
@@ -140,12 +140,14 @@ async fn save(
     mut provider: Provider,
     (Json(settings), Json(given)): &Change,
 ) -> Result<Provider> {
-    provider.connection.apply(cx, who, settings).await?;
+    provider.connection.apply(cx, settings).await?;
     apply(cx, &mut provider, given).await?;
+    let control = Connection::changes_control(stored.map(|stored| &**stored), &provider);
+    provider.connection.answer_for(cx, who, settings, control).await?;
     let entry =
         cx.entry_by(who, "sso.configured").with("issuer", &provider.issuer).with("client_id", &provider.client_id);
-    let button = provider.is_on().then(|| (SignInMethod::Oidc, path(&provider.connection.id, "login")));
-    let mut tx = provider.connection.change(cx, entry, button).await?;
+    let on = State::On(SignInMethod::Oidc, path(&provider.connection.id, "login"));
+    let mut tx = provider.connection.change(cx, entry, if provider.is_on() { on } else { State::Off }).await?;
     match stored {
         Some(stored) => tx.update(stored, &provider),
         None => tx.claim(&provider, Error::conflict("A provider with this id exists").with_field("id", "is taken")),
@@ -221,7 +223,7 @@ async fn update(cx: Cx, who: Principal, change: Change) -> Result<Reply<Provider
 async fn delete(cx: Cx, who: Principal, (): ()) -> Result<NoContent> {
     cx.retry(|| async {
         let stored = in_path(&cx, &who).await?;
-        let mut tx = stored.connection.change(&cx, cx.entry_by(&who, "sso.removed"), None).await?;
+        let mut tx = stored.connection.change(&cx, cx.entry_by(&who, "sso.removed"), State::Deleted).await?;
         tx.delete(&stored);
         cx.store.commit(tx).await.map(|()| NoContent)
     })

@@ -20,7 +20,8 @@ const BURST: u32 = 15;
 const BURST_SECONDS: i64 = 10 * MINUTE;
 const QUIET_SECONDS: i64 = HOUR;
 const REMEMBERED_NETWORKS: usize = 50;
-const COUNTED: [&str; 8] = [
+const COUNTED: [&str; 9] = [
+    "user.disowned",
     "aegis.job_failed",
     "webhook.paused",
     "auth.login",
@@ -91,6 +92,13 @@ fn sign_of_trouble(entry: &Entry) -> Option<Sign> {
         "rate_limit.exceeded" => {
             let caller = entry.detail("caller")?;
             sign("rate_limiting", caller, 3, format!("{caller} keeps running into its rate limit."))
+        }
+        "user.disowned" => {
+            let message = format!(
+                "The owner of {email} does not know the account that was made for that address. It has lost the address, \
+                 and still signs in under it in this tenant. Give it its real address, or delete it."
+            );
+            sign("account_disowned", &user?, 1, message)
         }
         "webhook.paused" => sign("webhook_paused", entry.resource.as_ref()?, 1, entry.detail("message")?.to_owned()),
         "aegis.job_failed" => {

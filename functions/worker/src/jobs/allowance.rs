@@ -36,6 +36,6 @@ pub async fn within_for_all(cx: &Context, job: &Job, kind: &str, limit: u32) -> 
         && (job.tenant().is_none() || take(cx, job, &format!("# {kind}"), ALL_TENANTS * limit).await?))
 }
 
-pub async fn note_suppressed(cx: &Context, to: &Email) -> Result<()> {
-    cx.audit(cx.entry("mail.suppressed").outcome(Outcome::Denied).with("email", to)).await
+pub async fn note_suppressed(cx: &Context, job: &Job, to: &Email) -> Result<()> {
+    cx.audit(cx.entry("mail.suppressed").tenant(job.tenant()).outcome(Outcome::Denied).with("email", to)).await
 }

@@ -11,17 +11,18 @@ use crate::Worker;
 use crate::mail::Letter;
 
 const NOTICES_AN_HOUR: u32 = 5;
+const TENANTS_NOTICES_AN_HOUR: u32 = 3;
 const ALERTS_AN_HOUR: u32 = 10;
 const ALERTED_ADMINS: usize = 10;
 
 pub async fn send(worker: &Worker, cx: &Context, job: &Job, to: &Email, letter: &Letter) -> Result<()> {
-    // A user's own notices count by subject, so that a thief cannot hide one change behind many others. A tenant
-    // can vary a subject at will.
-    let subject = if job.tenant().is_none() { letter.subject.as_str() } else { "" };
-    if allowance::within_for_all(cx, job, &format!("notice {to} {subject}"), NOTICES_AN_HOUR).await? {
+    // Each kind counts apart, so that one change cannot be hidden behind many others. A provider's name is no kind.
+    let kind = letter.subject.split(" with ").next().unwrap_or_default();
+    let limit = if job.tenant().is_some() { TENANTS_NOTICES_AN_HOUR } else { NOTICES_AN_HOUR };
+    if allowance::within_for_all(cx, job, &format!("notice {} {kind}", to.in_ascii()), limit).await? {
         worker.mailer.send_notice(cx, to, letter).await
     } else {
-        allowance::note_suppressed(cx, to).await
+        allowance::note_suppressed(cx, job, to).await
     }
 }
 

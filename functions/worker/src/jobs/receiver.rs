@@ -4,7 +4,7 @@ use aegis_shared::model::audit::Outcome;
 use aegis_shared::model::job::Task;
 use aegis_shared::model::name::Email;
 use aegis_shared::model::permission::Right;
-use aegis_shared::model::time::DAY;
+use aegis_shared::model::time::{DAY, Time};
 use aegis_shared::model::user::User;
 use aegis_shared::model::webhook::{Delivery, Webhook};
 use aegis_shared::service::context::Context;
@@ -14,6 +14,12 @@ use aegis_shared::{Kind, Result};
 const DEAD_SECONDS: i64 = DAY;
 const MEMBERS_SEARCHED: usize = 1000;
 const ADMINS_TOLD: usize = 10;
+
+/// It takes a later event that fails again and again. One that the receiver merely dislikes pauses nothing, and nor
+/// does a brief failure after a quiet week.
+fn confirms(delivery: &Delivery, failing_since: Time) -> bool {
+    delivery.created_at > failing_since && delivery.attempts >= 2
+}
 
 /// Writes only when a run of failures starts, ends or has lasted too long.
 pub async fn note_attempt(cx: &Context, stored: &Stored<Webhook>, delivery: &Delivery, delivered: bool) -> Result<()> {
@@ -31,8 +37,7 @@ pub async fn note_attempt(cx: &Context, stored: &Stored<Webhook>, delivery: &Del
             webhook.failing_since = Some(cx.now());
             tx.audit(entry("webhook.failing").outcome(Outcome::Failure));
         }
-        // It takes a later event to fail too: one that the receiver merely dislikes pauses nothing.
-        (Some(since), false) if cx.now() >= since.plus(DEAD_SECONDS) && delivery.created_at > since => {
+        (Some(since), false) if cx.now() >= since.plus(DEAD_SECONDS) && confirms(delivery, since) => {
             webhook.enabled = false;
             let text = format!(
                 "The webhook to {} has failed every attempt for a day, and is now paused. Mend the receiver and turn \

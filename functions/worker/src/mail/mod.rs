@@ -65,6 +65,11 @@ impl Mailer {
     }
 
     pub async fn send(&self, cx: &Context, to: &Email, letter: &Letter) -> Result<()> {
+        if to.is_placeholder() {
+            return Ok(());
+        }
+        // SES takes an international domain only in Punycode, and every mail server takes that.
+        let to = &to.in_ascii();
         let mail = letter.render(&cx.settings, to)?;
         match &self.0 {
             Transport::Off => Err(Error::invalid("no mail is sent, because MAIL_FROM is not set")),

@@ -1,0 +1,74 @@
+//! A person's own say in their memberships: yes to a tenant's claim, and leaving.
+
+use aegis_shared::http::{Access, Api, Cx, NoContent};
+use aegis_shared::model::id::TenantId;
+use aegis_shared::model::principal::{OWN_SIGN_IN_REQUIRED, Principal};
+use aegis_shared::model::role::Role;
+use aegis_shared::model::user::User;
+use aegis_shared::service::user_edit::UserEdit;
+use aegis_shared::store::{Paging, Stored};
+use aegis_shared::{Error, Result, ensure};
+
+pub fn routes(api: &mut Api) {
+    let access = Access::AnySession;
+    api.guarded("POST /api/v1/auth/memberships/{tenant_id}/accept", "Say yes to a claimed membership", access, accept);
+    api.guarded("DELETE /api/v1/auth/memberships/{tenant_id}", "Leave a tenant, or decline its claim", access, leave);
+}
+
+async fn accept(cx: Cx, who: Principal, (): ()) -> Result<NoContent> {
+    let id: TenantId = cx.id("tenant_id")?;
+    cx.retry(|| async {
+        let mut edit = UserEdit::own(&cx, who.session()?).await?;
+        ensure!(edit.user.may_accept(who.backer()), Error::forbidden(OWN_SIGN_IN_REQUIRED));
+        let role = edit.user.role_claimed_by(&id, cx.now()).ok_or_else(|| Error::not_found("membership"))?;
+        cx.tenant_now(&id).await?.ok_or_else(|| Error::not_found("membership"))?;
+        if edit.user.has_accepted(&id) {
+            return Ok(NoContent);
+        }
+        edit.user.accept(&id, &role)?;
+        let entry = cx.entry_by(&who, "tenant.member_accepted").tenant(Some(&id)).on("user", &edit.user.id);
+        edit.tx.audit(entry.with("email", &edit.user.email));
+        edit.commit().await.map(|_| NoContent)
+    })
+    .await
+}
+
+fn owns(user: &User, tenant: &TenantId) -> bool {
+    let owner = user.membership(tenant).is_some_and(|held| held.role == Role::tenant_owner().id);
+    owner && user.is_active() && !user.is_disabled_in(tenant)
+}
+
+/// The list only finds candidates. Each is read consistently, and the caller commits on condition that it stays.
+async fn other_owner(cx: &Cx, tenant: &TenantId, leaver: &User) -> Result<Option<Stored<User>>> {
+    let mut paging = Paging::first(200);
+    loop {
+        let page = cx.store.users(Some(tenant), "", &paging).await?;
+        let found = page.items.into_iter().find(|member| member.id != leaver.id && owns(member, tenant));
+        paging.after = page.next;
+        if found.is_some() || paging.after.is_none() {
+            return Ok(found);
+        }
+    }
+}
+
+async fn leave(cx: Cx, who: Principal, (): ()) -> Result<NoContent> {
+    let id: TenantId = cx.id("tenant_id")?;
+    ensure!(who.backer().is_none_or(|backer| *backer == id), Error::forbidden(OWN_SIGN_IN_REQUIRED));
+    cx.retry(|| async {
+        let mut edit = UserEdit::own(&cx, who.session()?).await?;
+        ensure!(edit.user.role_claimed_by(&id, cx.now()).is_some(), Error::not_found("membership"));
+        if owns(&edit.user, &id) {
+            let last = || Error::conflict("You are this tenant's last owner. It needs another before you can leave");
+            edit.tx.unchanged(&other_owner(&cx, &id, &edit.user).await?.ok_or_else(last)?);
+        }
+        // A tenant whose claim is declined learns nothing of the account.
+        let entry = match edit.user.membership(&id) {
+            Some(_) => cx.entry_by(&who, "tenant.member_left").on("user", &edit.user.id).tenant(Some(&id)),
+            None => cx.entry_by(&who, "tenant.claim_declined").on("tenant", &id).tenant(None),
+        };
+        edit.tx.audit(entry.with("email", &edit.user.email));
+        edit.user.resign(&id, cx.now());
+        edit.commit().await.map(|_| NoContent)
+    })
+    .await
+}
