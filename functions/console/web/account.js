@@ -5,8 +5,27 @@ import { start } from "./core/shell.js";
 
 const allowed = () => !me.restriction;
 
-start([
+/** A deployment with one tenant never sees tenants. */
+const hasTenants = () => me.tenants.some(({ id, accepted }) => id !== "default" || !accepted);
+
+/** Someone whom no tenant lets in can still say yes to one that asks. */
+async function waysOn() {
+  const [{ confinementNote }, { ownTenants }] = await Promise.all([
+    import("./account/confinement.js"),
+    import("./account/tenants.js"),
+  ]);
+  return [confinementNote(), me.tenants.length > 0 && (await ownTenants())];
+}
+
+/** @type {Ui.Route[]} */
+const routes = [
   { path: "/", view: () => import("./account/security.js"), menu: { label: "Sign-in and security", icon: "shield" } },
+  {
+    path: "/tenants",
+    view: () => import("./account/tenants.js"),
+    allowed,
+    menu: { label: "Tenants", icon: "building", shown: hasTenants },
+  },
   {
     path: "/sessions",
     view: () => import("./account/sessions.js"),
@@ -20,4 +39,6 @@ start([
     menu: { label: "Connections", icon: "apps" },
   },
   { path: "/keys", view: () => import("./account/keys.js"), allowed, menu: { label: "API keys", icon: "key" } },
-]);
+];
+
+start(routes, waysOn);

@@ -4,15 +4,19 @@ declare namespace Api {
   interface Page<T> { items: T[]; next_cursor: string | null }
   interface Me {
     id: string; email: string; name: string | null; username: string | null; role: string; level: number;
-    tenant_id: string | null; permissions: string[]; tenants: { id: string; name: string }[]; session_id: string;
+    tenant_id: string | null; permissions: string[]; tenants: MyTenant[]; session_id: string;
     has_password: boolean; totp_enabled: boolean; recovery_codes_left: number; restriction: string | null;
+    email_verified: boolean; confined_to: string | null;
   }
-  interface Membership { tenant_id: string; tenant_name: string; role: string; level: number }
+  interface MyTenant { id: string; name: string; role: string; accepted: boolean; needs_sso: boolean }
+  interface Membership {
+    tenant_id: string; tenant_name: string; role: string; level: number; accepted: boolean; disabled: boolean;
+  }
   interface User {
     id: string; email: string; email_verified: boolean; username: string | null; name: string | null;
     status: "active" | "disabled"; role: string; level: number; tenant_id: string | null; memberships: Membership[];
     must_change_password: boolean; mfa_enabled: boolean; locked_until: string | null; created_at: string;
-    last_login_at: string | null;
+    last_login_at: string | null; held_by: string | null;
   }
   interface ImportReport {
     created: number; skipped: number; failed: number; errors: { row: number; detail: string }[]; next_row?: number;
@@ -52,7 +56,7 @@ declare namespace Api {
     client_id: string; client_secret?: string; name: string; tenant_id: string | null; redirect_uris: string[];
     post_logout_redirect_uris: string[]; grant_types: string[]; token_endpoint_auth_method: string; scopes: string[];
     jwks: object | null; jwks_uri: string | null; audience: string | null; first_party: boolean;
-    dpop_bound_access_tokens: boolean; created_at: string;
+    dpop_bound_access_tokens: boolean; tenant_aware: boolean; created_at: string;
   }
   interface Webhook {
     id: string; url: string; events: string[]; enabled: boolean; tenant_id: string | null; created_at: string; secret?: string;
@@ -75,8 +79,13 @@ declare namespace Api {
   }
   interface Day { date: string; sign_ins: number; failures: number; denials: number }
   interface Notification { id: string; kind: string; message: string; created_at: string; acknowledged_at: string | null }
-  interface Passkey { id: string; name: string; created_at: string; last_used_at: string | null }
-  interface Identity { id: string; provider_id: string; provider_name: string; email: string | null; linked_at: string }
+  interface Passkey {
+    id: string; name: string; created_at: string; last_used_at: string | null; confined_to: string | null;
+  }
+  interface Identity {
+    id: string; provider_id: string; provider_name: string; email: string | null; linked_at: string;
+    confined_to: string | null;
+  }
   interface Linkable { id: string; name: string; login_path: string }
   interface Consent { client_id: string; name: string; scopes: string[]; granted_at: string }
 }
@@ -93,7 +102,7 @@ declare namespace Ui {
     path: string;
     view: () => Promise<{ default: (id: string) => Child | Promise<Child> }>;
     allowed?: () => boolean;
-    menu?: { label: string; icon: string; group?: string };
+    menu?: { label: string; icon: string; group?: string; shown?: () => boolean };
   }
 
   interface Field {

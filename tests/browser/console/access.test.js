@@ -80,7 +80,7 @@ test("SAML starts strict, and its rules for groups and assertions are changed an
     "Separator between groups": { option: "Space" },
     "Match groups in any letter case": true,
     "Accept assertions encrypted with AES-CBC": false,
-    "Require an authentication statement": false,
+    "Hold responses strictly to the SAML profile": false,
   };
   assert.deepEqual(await rulesAfter("Edit", { Name: "Second name", ...changes }), [" ", true, false, false]);
   assert.deepEqual(await rulesAfter("Edit", { Name: "Third name" }), [" ", true, false, false]);

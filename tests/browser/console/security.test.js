@@ -136,6 +136,12 @@ test("a failing webhook says since when, also once it is paused, and resuming st
   await page.goto(`/admin/webhooks/${id}`);
   await shows(page, "fails every attempt for a day is paused");
   await press(page, "Pause");
+  await page.getByText("Paused", { exact: true }).waitFor();
+
+  // Only the worker's own pause keeps `failing_since`, and that takes a day.
+  const json = { ...(await site.aegis.admin("GET", `/webhooks/${id}`)), failing_since: since };
+  await page.route(`**/api/v1/webhooks/${id}`, (route) => route.fulfill({ json }), { times: 1 });
+  await page.reload();
   await shows(page, "Paused after failures");
   await shows(page, "Mend the receiver, then resume");
   await assertSound(page);

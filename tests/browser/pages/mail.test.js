@@ -27,11 +27,19 @@ async function ask(page, link, email, button) {
   await heading(page, "Check your mail");
 }
 
-/** `start` begins at the sign-in page. `submit` sends the page that the link opens, and `done` checks the outcome. */
+/**
+ * `start` begins at the sign-in page. `submit` sends the page that the link opens, and `done` checks the outcome.
+ * `elsewhere` is what another browser than the one that asked has to do first.
+ */
 const FLOWS = {
   registration: {
     subject: /Confirm your address/,
     start: (page, email) => ask(page, "Create an account", email, "Create account"),
+    async elsewhere(page) {
+      await press(page, "Confirm");
+      assert.match(await fieldError(page, "Password"), /not the browser that registered/);
+      await page.getByLabel("Password", { exact: true }).fill(CHOSEN);
+    },
     submit: (page) => press(page, "Confirm"),
     done: (page, email) => signInAfter(page, "Your address is confirmed", email),
   },
@@ -97,6 +105,7 @@ for (const [name, flow] of Object.entries(FLOWS)) {
     await follow(phone, "Open");
     await phone.locator("[name=token]").waitFor({ state: "attached" });
     await phone.getByLabel(CODE).waitFor({ state: "hidden" });
+    await flow.elsewhere?.(phone);
     await flow.submit(phone);
     await flow.done(phone, email);
 
@@ -168,23 +177,22 @@ test("registering a known address reads the same on the page, and changes nothin
   assert.ok(await site.aegis.signIn(email, PASSWORD));
 });
 
-test("an invitation adds a tenant to an unverified account only once its holder is signed in", async (t) => {
+test("an invitation to an unverified account asks whose it is, and its signed-in holder keeps their way in", async (t) => {
   const { id, email } = await site.aegis.user("member@example.com");
   await site.aegis.admin("PATCH", `/users/${id}`, { email_verified: false });
   const tenant = await site.aegis.admin("POST", "/tenants", { name: "Müller & Söhne" });
   await site.aegis.admin("POST", "/invitations", { email, tenant_id: tenant.id, role: "readonly" });
   const { link } = await mailedLink(site.aegis, email, /invited/);
-  const stranger = await site.open(t, link);
-  assert.equal(await stranger.getByLabel("Password").count(), 0);
-  await press(stranger, "Accept");
-  await alerted(stranger, "already has an account");
-
   const page = await site.signedIn(t, email);
   await page.goto(link);
-  await press(page, "Accept");
+  await press(page, "It is my account");
   await page.getByText("You have accepted the invitation").waitFor();
-  const { tenants } = await (await page.request.get("/api/v1/auth/me")).json();
-  assert.deepEqual(tenants.at(-1), { id: tenant.id, name: "Müller & Söhne", role: "readonly" });
+  const { memberships } = await site.aegis.admin("GET", `/users/${id}`);
+  assert.deepEqual(
+    memberships.map(({ tenant_name, role, accepted }) => [tenant_name, role, accepted]),
+    [["Default", "user", true], ["Müller & Söhne", "readonly", true]],
+  );
+  assert.ok(await site.aegis.signIn(email));
 });
 
 test("the local inbox shows the newest mail first, and its button opens the link", async (t) => {

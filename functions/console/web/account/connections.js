@@ -3,6 +3,7 @@ import { h } from "../core/dom.js";
 import { href } from "../core/router.js";
 import { list } from "../ui/list.js";
 import { chips, dangerButton, header, section, time, twoLines } from "../ui/parts.js";
+import { confinementBadge } from "./confinement.js";
 
 function identities() {
   return list(
@@ -11,7 +12,7 @@ function identities() {
       path: "/sso/identities",
       empty: "No other account is linked.",
       columns: [
-        ["Provider", (identity) => twoLines(identity.provider_name, identity.email)],
+        ["Provider", (identity) => twoLines([identity.provider_name, confinementBadge(identity)], identity.email)],
         ["Linked", (identity) => time(identity.linked_at)],
       ],
       actions: (identity) =>

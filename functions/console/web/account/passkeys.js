@@ -1,6 +1,7 @@
 import { send } from "../core/api.js";
 import { list } from "../ui/list.js";
 import { askButton, dangerButton, muted, section, time, twoLines } from "../ui/parts.js";
+import { confinementBadge } from "./confinement.js";
 
 const PATH = "/auth/webauthn";
 
@@ -43,7 +44,7 @@ export function passkeys() {
         path: `${PATH}/credentials`,
         empty: "No passkeys yet.",
         columns: [
-          ["Name", (passkey) => twoLines(passkey.name, null)],
+          ["Name", (passkey) => twoLines([passkey.name, confinementBadge(passkey)], null)],
           ["Added", (passkey) => time(passkey.created_at)],
           ["Last used", (passkey) => time(passkey.last_used_at)],
         ],

@@ -5,6 +5,7 @@ import { href } from "../core/router.js";
 import { loadMe, me, tenantName } from "../core/session.js";
 import { askButton, facts, header, redrawn, roleName, section } from "../ui/parts.js";
 import { authenticator } from "./authenticator.js";
+import { confinementNote } from "./confinement.js";
 import { passkeys } from "./passkeys.js";
 
 /** @param {Ui.Values} values */
@@ -57,6 +58,7 @@ export default async function security() {
   return [
     header("Sign-in and security", "How you prove that it is you."),
     owedFactor && h("p", "note warn", demand),
+    confinementNote(),
     section(
       "Profile",
       {},

@@ -1,6 +1,6 @@
 // The form with which an OAuth client is registered and changed.
 
-import { isPlatform } from "../core/session.js";
+import { chosenTenant, isPlatform } from "../core/session.js";
 import { tenantField } from "../ui/choices.js";
 
 export const GRANTS = new Map([
@@ -55,6 +55,14 @@ export function clientFields(client) {
       label: "Audience",
       value: client?.audience,
       hint: "The aud of its access tokens, in place of its ID.",
+    });
+    advanced.push({
+      name: "tenant_aware",
+      label: "Tenant-aware",
+      type: "checkbox",
+      value: client?.tenant_aware,
+      hint: "The app keys users on sub and tenant_id together, so one tenant's sign-in is enough and tokens stay in it.",
+      when: (values) => !(client ? client.tenant_id : (values.tenant_id ?? chosenTenant)),
     });
   }
   return [

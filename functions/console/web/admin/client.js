@@ -75,6 +75,7 @@ export default function clientView(id) {
           client.audience !== null && ["Audience", chips([client.audience])],
           client.jwks_uri !== null && ["Public keys", chips([client.jwks_uri])],
           ["Consent page", client.first_party ? "Skipped" : "Shown"],
+          client.tenant_id === null && ["Tenant-aware", client.tenant_aware ? "Yes" : "No"],
           ["DPoP", client.dpop_bound_access_tokens ? "Required" : "Optional"],
         ]),
       ),

@@ -4,7 +4,8 @@ import { send } from "../core/api.js";
 import { isPlatform, me, tenants } from "../core/session.js";
 import { roleField } from "../ui/choices.js";
 import { table } from "../ui/list.js";
-import { askButton, dangerButton, emptyState, roleName, section } from "../ui/parts.js";
+import { actButton, askButton, badge, dangerButton, emptyState, roleName, section } from "../ui/parts.js";
+import { vouchingNote } from "./vouching.js";
 
 const MEMBER_LEVEL = 10;
 
@@ -14,6 +15,11 @@ const MEMBER_LEVEL = 10;
  */
 function grantRole(user, grant) {
   return send("POST", "/rbac/grant", { user_id: user.id, ...grant });
+}
+
+/** @param {Api.Membership} held */
+function tenantCell({ tenant_name, accepted, disabled }) {
+  return [tenant_name, !accepted && [" ", badge("Not accepted", "warn")], disabled && [" ", badge("Disabled", "bad")]];
 }
 
 /**
@@ -33,9 +39,13 @@ function actions(user, held) {
       done: "The role is revoked.",
     });
   if (isPlatform(held)) return revoke;
+  const enable = () => send("PATCH", `/users/${user.id}`, { status: "active", tenant_id });
   return [
+    // A disabled account has this button in its profile.
+    held.disabled && user.status === "active" && actButton("Enable", enable, "The member is enabled."),
     askButton("Change role", async () => ({
       title: `Role in ${tenant_name}`,
+      text: vouchingNote(user, "Giving it a platform role, such as Admin,"),
       fields: [await roleField(tenant_id, role)],
       verb: "Save",
       send: (values) => grantRole(user, { ...values, tenant_id }),
@@ -64,6 +74,7 @@ export function memberships(user, manages) {
     others.length > 0 &&
     askButton("Add to tenant", async () => ({
       title: `Add ${user.email} to a tenant`,
+      text: vouchingNote(user, "Giving it another tenant or a platform role"),
       fields: [
         { name: "tenant_id", label: "Tenant", type: "select", options: others.map(({ id, name }) => [id, name]) },
         await roleField(others[0].id),
@@ -72,7 +83,8 @@ export function memberships(user, manages) {
       send: (values) => grantRole(user, values),
       done: "The role is granted.",
     }));
-  const platform = { tenant_id: me.tenant_id ?? "", tenant_name: "All tenants", role: user.role, level: user.level };
+  const everywhere = { tenant_id: me.tenant_id ?? "", tenant_name: "All tenants", accepted: true, disabled: false };
+  const platform = { ...everywhere, role: user.role, level: user.level };
   const rows = isPlatform(user) ? [platform, ...user.memberships] : user.memberships;
   return section(
     "Roles",
@@ -83,7 +95,7 @@ export function memberships(user, manages) {
           {
             label: "Roles",
             columns: [
-              ["Tenant", (held) => held.tenant_name],
+              ["Tenant", tenantCell],
               ["Role", (held) => roleName(held.role)],
               ["Level", (held) => held.level],
             ],

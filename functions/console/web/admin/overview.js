@@ -15,6 +15,7 @@ const KINDS = {
   denials: ["Denials", "bad"],
   refresh_reuse: ["Token reuse", "bad"],
   webhook_paused: ["Webhook paused", "warn"],
+  account_disowned: ["Account disowned", "warn"],
   purge_failed: ["Removal failed", "bad"],
 };
 

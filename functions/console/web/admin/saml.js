@@ -85,10 +85,12 @@ async function samlForm(saml) {
       },
       {
         name: "strict_profile",
-        label: "Require an authentication statement",
+        label: "Hold responses strictly to the SAML profile",
         type: "checkbox",
         value: saml.strict_profile,
-        hint: "The standard demands one. Turn it off only for a provider that sends no AuthnStatement.",
+        hint:
+          "Requires an AuthnStatement and the Response's Issuer, and checks the Issuer's Format. " +
+          "Turn it off only for a provider that fails these.",
         advanced: true,
       },
       ...ATTRIBUTES.map(([key, label]) => ({

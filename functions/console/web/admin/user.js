@@ -4,16 +4,21 @@ import { href } from "../core/router.js";
 import { can, me } from "../core/session.js";
 import { keyList, sessionList } from "../ui/credentials.js";
 import {
-  actButton, askButton, badge, copyable, dangerButton, facts, header, onOff, redrawn, section, time,
+  actButton, askButton, badge, copyable, dangerButton, facts, header, onOff, redrawn, section, time, twoLines,
 } from "../ui/parts.js";
 import { memberships } from "./memberships.js";
 import { TEMPORARY_PASSWORD, statusBadge, withTemporaryPassword } from "./user-parts.js";
+import { canVouchFor, holderName, vouchingNote } from "./vouching.js";
 
 /** @param {Api.User} user */
 function profile(user) {
   return facts([
     ["Status", [statusBadge(user), user.locked_until && [" ends ", time(user.locked_until)]]],
     ["E-mail address", [user.email, " ", !user.email_verified && badge("Not verified", "warn")]],
+    user.held_by !== null && [
+      "Held by",
+      twoLines(holderName(user), "It stands behind the account until the owner of the address takes it over."),
+    ],
     ["User name", user.username],
     ["Two-step verification", onOff(user.mfa_enabled)],
     ["Last sign-in", time(user.last_login_at)],
@@ -29,6 +34,7 @@ function profileActions(user) {
     user.locked_until && actButton("Unlock", () => send("POST", `/users/${user.id}/unlock`), "The lockout is lifted."),
     askButton("Edit", () => ({
       title: "Edit user",
+      text: vouchingNote(user, "Changing its address marks the new one verified, which"),
       fields: [
         { name: "email", label: "E-mail address", value: user.email, required: true },
         { name: "name", label: "Full name", value: user.name },
@@ -38,6 +44,14 @@ function profileActions(user) {
       send: save,
       done: "The user is saved.",
     })),
+    canVouchFor(user) &&
+      askButton("Mark verified", () => ({
+        title: `Mark ${user.email} as verified?`,
+        text: vouchingNote(user, "Marking it verified"),
+        verb: "Mark verified",
+        send: () => save({ email_verified: true }),
+        done: "The address is verified.",
+      })),
     askButton("Set password", () => ({
       title: "Set a temporary password",
       text: `${user.email} is signed out everywhere, and the present password stops working.`,

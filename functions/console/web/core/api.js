@@ -8,17 +8,22 @@ const EXPLANATIONS = new Map([
   ["TENANT_MEMBERSHIP_REQUIRED", "Your account belongs to no tenant. Ask an administrator for an invitation."],
 ]);
 
+/** How the refusal begins when a sign-in that one tenant stands behind asks for more. It has no code of its own. */
+const OWN_SIGN_IN_REQUIRED = "This sign-in counts in one organisation only.";
+
 export class ApiError extends Error {
   /**
    * @param {number} status 0 when nothing answered
-   * @param {{detail: string, fields?: Record<string, string>, request_id?: string}} body
+   * @param {{detail: string, advice?: string, fields?: Record<string, string>, request_id?: string}} body
    */
-  constructor(status, { detail, fields = {}, request_id }) {
+  constructor(status, { detail, advice, fields = {}, request_id }) {
     super(EXPLANATIONS.get(detail) ?? detail);
     this.status = status;
+    this.advice = advice;
     this.fields = fields;
     this.requestId = request_id;
     this.needsSignIn = detail === "RECENT_SIGN_IN_REQUIRED" || detail === "MFA_REQUIRED";
+    this.needsOwnSignIn = status === 403 && detail.startsWith(OWN_SIGN_IN_REQUIRED);
   }
 }
 

@@ -40,9 +40,10 @@ export async function openSession() {
   }
 }
 
-/** @param {boolean} everyTenant the platform's first 200, and not only the person's own */
+/** @param {boolean} everyTenant the platform's first 200, and not only those that this sign-in opens */
 export async function loadTenants(everyTenant) {
-  tenants = everyTenant ? (await get("/tenants", { limit: 200 })).items : me.tenants;
+  const open = me.tenants.filter(({ id, accepted, needs_sso }) => id === me.tenant_id || (accepted && !needs_sso));
+  tenants = everyTenant ? (await get("/tenants", { limit: 200 })).items : open;
   if (everyTenant && chosenTenant && !tenants.some(({ id }) => id === chosenTenant)) {
     tenants.push(await get(`/tenants/${chosenTenant}`));
   }
@@ -69,5 +70,5 @@ export function scope() {
 
 /** @param {string | null} id */
 export function tenantName(id) {
-  return id === null ? "Platform" : (tenants.find((tenant) => tenant.id === id)?.name ?? id);
+  return id === null ? "Platform" : ([...tenants, ...me.tenants].find((tenant) => tenant.id === id)?.name ?? id);
 }

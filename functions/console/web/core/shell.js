@@ -36,7 +36,7 @@ function tenantSwitch() {
 function menu(routes) {
   let lastGroup = "";
   return routes.filter(isAllowed).map(({ path, menu }) => {
-    if (!menu) return null;
+    if (!menu || menu.shown?.() === false) return null;
     const heading = menu.group && menu.group !== lastGroup && h("p", "group", (lastGroup = menu.group));
     const current = path === currentSection() && "page";
     return [heading, h("a", { href: href(path), "aria-current": current }, icon(menu.icon), menu.label)];
@@ -82,8 +82,11 @@ function sidebar(routes) {
   );
 }
 
-/** @param {unknown} error */
-function refuse(error) {
+/**
+ * @param {unknown} error
+ * @param {Ui.Child} [waysOn]
+ */
+function refuse(error, waysOn) {
   const signOutLink = h("p", "", h("a", { href: "/logout" }, "Sign out"));
   fill(
     main,
@@ -93,13 +96,17 @@ function refuse(error) {
       "card",
       errorState(error, () => location.reload()),
     ),
+    waysOn,
     signOutLink,
   );
   document.body.append(main);
 }
 
-/** @param {Ui.Route[]} routes */
-export async function start(routes) {
+/**
+ * @param {Ui.Route[]} routes
+ * @param {() => Promise<Ui.Child>} [waysOn] what is still offered to a session that opens no tenant
+ */
+export async function start(routes, waysOn) {
   // A page that the Back button restores may belong to a session that has ended since.
   addEventListener("pageshow", (event) => event.persisted && location.reload());
   try {
@@ -113,7 +120,10 @@ export async function start(routes) {
   if (owesFactor && location.pathname !== "/account/")
     return leave(withQuery(andBack("/account/"), { tenant: chosenTenant }));
   document.body.append(sidebar(routes), main);
-  if (me.restriction && !owesFactor) return refuse(new ApiError(403, { detail: me.restriction }));
+  if (me.restriction && !owesFactor) {
+    const refusal = new ApiError(403, { detail: me.restriction });
+    return refuse(refusal, !refusal.needsSignIn && (await waysOn?.().catch(() => null)));
+  }
   await startRouter(routes);
   if (!owesFactor) await (await import("./live.js")).watchSession();
 }

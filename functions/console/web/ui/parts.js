@@ -1,7 +1,8 @@
 // The small pieces that views are made of.
 
-import { ApiError, andBack } from "../core/api.js";
+import { ApiError, andBack, withQuery } from "../core/api.js";
 import { fill, h, uniqueId } from "../core/dom.js";
+import { me } from "../core/session.js";
 
 const NOTICE_MS = 6000;
 const notices = document.body.appendChild(h("div", { class: "notices", role: "status" }));
@@ -151,6 +152,14 @@ export function emptyState(...lines) {
   );
 }
 
+/**
+ * To the hosted page that mails a sign-in link, which comes back here.
+ * @param {string} label
+ */
+export function mailedSignInLink(label) {
+  return h("a", { href: withQuery(andBack("/magic-link"), { login_hint: me.email }) }, label);
+}
+
 /** @param {unknown} error */
 export function errorNote(error) {
   const refusal = error instanceof ApiError ? error : null;
@@ -158,6 +167,8 @@ export function errorNote(error) {
     "p",
     { class: "alert", role: "alert" },
     error instanceof Error ? error.message : String(error),
+    refusal?.advice && h("span", "advice", refusal.advice),
+    refusal?.needsOwnSignIn && h("span", "advice", mailedSignInLink("E-mail me a link")),
     refusal?.needsSignIn && [" ", h("a", { href: andBack("/login") }, "Sign in again")],
     refusal?.requestId && refusal.status >= 500 && h("small", "", `Request ${refusal.requestId}`),
   );
@@ -168,6 +179,10 @@ export function errorNote(error) {
  * @param {() => unknown} retry
  */
 export function errorState(error, retry) {
+  // Nothing has gone wrong, and trying again would not help.
+  if (error instanceof ApiError && error.needsOwnSignIn) {
+    return emptyState(error.message, mailedSignInLink("E-mail me a link"));
+  }
   return h("div", "state", errorNote(error), button("Try again", retry));
 }
 
