@@ -12,7 +12,7 @@ export PATH := $(CURDIR)/.tools/lambda/bin:$(PATH):$(HOME)/.cargo/bin
 export SAM_CLI_TELEMETRY := 0
 
 .NOTPARALLEL:
-.PHONY: run build openapi watch package deploy dist bench test lint test-rust test-node test-deploy test-tools
+.PHONY: run build openapi events watch package deploy dist bench test lint test-rust test-node test-deploy test-tools
 
 run:
 	@$(SETUP) build
@@ -26,6 +26,9 @@ build:
 openapi: build
 	target/debug/aegis openapi > docs/openapi.json
 
+events:
+	AEGIS_WRITE_EVENTS=1 $(SUITE) catalogue_of_events
+
 watch: build
 	@$(SETUP) package
 	@set -a; [ ! -f .env ] || . ./.env; exec infra/scripts/watch.sh $(PORT)
@@ -36,9 +39,7 @@ package:
 
 deploy: package
 	@$(SETUP) deploy
-	.tools/sam/bin/sam deploy --template-file template.yaml --stack-name $(STACK) --resolve-s3 \
-		--capabilities CAPABILITY_IAM --confirm-changeset --no-fail-on-empty-changeset \
-		$(if $(PARAMETERS),--parameter-overrides $(PARAMETERS)) $(ARGS)
+	infra/scripts/deploy.sh $(STACK) $(PARAMETERS) -- $(ARGS)
 
 dist: package
 	infra/scripts/dist.sh

@@ -176,6 +176,11 @@ Parameters:
     Description: Whether a new password needs a special character.
     Default: "true"
     AllowedValues: ["true", "false"]
+  PasswordRefuseCommon:
+    Type: String
+    Description: Whether the API, like the hosted pages, refuses a common password or one made of the user's name.
+    Default: "false"
+    AllowedValues: ["true", "false"]
   HashScheme:
     Type: String
     Description: How new passwords are hashed.
@@ -308,6 +313,7 @@ Globals:
         PASSWORD_REQUIRE_LOWERCASE: !Ref PasswordRequireLowercase
         PASSWORD_REQUIRE_DIGIT: !Ref PasswordRequireDigit
         PASSWORD_REQUIRE_SPECIAL: !Ref PasswordRequireSpecial
+        PASSWORD_REFUSE_COMMON: !Ref PasswordRefuseCommon
         PASSWORD_HASH: !Ref HashScheme
         RATE_LIMIT_ENABLED: !Ref RateLimitEnabled
         LOGIN_RATE_LIMIT_PER_MINUTE: !Ref LoginRateLimitPerMinute
@@ -540,7 +546,7 @@ Resources:
               Condition:
                 ForAllValues:StringLike:
                   dynamodb:LeadingKeys:
-                    ["CLAIM#*", "ATTEMPTS#*", "PENDING#*", "LINK#*", "CEREMONY#*", "PASSKEY#*", "SIGNIN#*",
+                    ["CLAIM#*", "ATTEMPTS#*", "PENDING#*", "LINK#*", "CEREMONY#*", "PASSKEY#*", "SIGNIN#*", "KEYREVIEW#*",
                      "USER#*", "TENANT#*", "IPBLOCKS#*", "PUBLICKEYS#*"]
             - Effect: Allow
               Action: [dynamodb:PutItem]
@@ -549,13 +555,20 @@ Resources:
                 ForAllValues:StringLike:
                   dynamodb:LeadingKeys:
                     ["USER#*", "CLAIM#*", "MEMBER#*", "SESSION#*", "REVOKED#*", "ATTEMPTS#*", "PENDING#*",
-                     "CEREMONY#*", "PASSKEY#*", "TICKET#*", "JOB#*"]
+                     "CEREMONY#*", "PASSKEY#*", "TICKET#*", "JOB#*", "KEYREVIEW#*"]
             - Effect: Allow
               Action: [dynamodb:DeleteItem]
               Resource: !GetAtt MainTable.Arn
               Condition:
                 ForAllValues:StringLike:
-                  dynamodb:LeadingKeys: ["PENDING#*", "LINK#*", "CEREMONY#*", "PASSKEY#*", "CLAIM#*", "UPSTREAM#*"]
+                  dynamodb:LeadingKeys:
+                    ["PENDING#*", "LINK#*", "CEREMONY#*", "PASSKEY#*", "CLAIM#*", "UPSTREAM#*", "KEYREVIEW#*"]
+            - Effect: Allow
+              Action: [dynamodb:Query]
+              Resource: !Sub "${MainTable.Arn}/index/list"
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["KEYS#*", "DEVICES#*"]
             - Effect: Allow
               Action: [dynamodb:ConditionCheckItem]
               Resource: !GetAtt MainTable.Arn
@@ -588,6 +601,12 @@ Resources:
               Condition:
                 ForAllValues:StringLike:
                   dynamodb:LeadingKeys: ["KEY#*", "DEVICE#*", "ENROLLMENT#*"]
+            - Effect: Allow
+              Action: [dynamodb:PutItem]
+              Resource: !GetAtt MainTable.Arn
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["JOB#*"]
             - Effect: Allow
               Action: [dynamodb:Query]
               Resource: !Sub "${MainTable.Arn}/index/list"
@@ -628,14 +647,14 @@ Resources:
                 ForAllValues:StringLike:
                   dynamodb:LeadingKeys:
                     ["USER#*", "CLAIM#*", "MEMBER#*", "TENANT#*", "RESOURCE#*", "IPBLOCKS#*", "WEBHOOK#*",
-                     "DELIVERY#*", "NOTIFICATION#*", "JOB#*", "REMOVAL#*"]
+                     "DELIVERY#*", "NOTIFICATION#*", "JOB#*", "REMOVAL#*", "ATTEMPTS#*"]
             - Effect: Allow
               Action: [dynamodb:DeleteItem]
               Resource: !GetAtt MainTable.Arn
               Condition:
                 ForAllValues:StringLike:
                   dynamodb:LeadingKeys:
-                    ["USER#*", "CLAIM#*", "MEMBER#*", "ATTEMPTS#*", "TENANT#*", "RESOURCE#*", "WEBHOOK#*", "UPSTREAM#*"]
+                    ["USER#*", "CLAIM#*", "MEMBER#*", "TENANT#*", "RESOURCE#*", "WEBHOOK#*", "UPSTREAM#*"]
             - Effect: Allow
               Action: [dynamodb:Query]
               Resource: !Sub "${MainTable.Arn}/index/list"
@@ -857,7 +876,8 @@ Resources:
               Condition:
                 ForAllValues:StringLike:
                   dynamodb:LeadingKeys:
-                    ["WEBHOOK#*", "SOCKET#*", "PASSKEY#*", "UPSTREAM#*", "SESSION#*", "SAML#*", "SPKEY#*", "SIGNIN#*"]
+                    ["WEBHOOK#*", "SOCKET#*", "PASSKEY#*", "UPSTREAM#*", "SESSION#*", "SAML#*", "SPKEY#*", "SIGNIN#*",
+                     "ATTEMPTS#*"]
             - Effect: Allow
               Action: [dynamodb:Query]
               Resource: !Sub "${MainTable.Arn}/index/list"
@@ -882,7 +902,8 @@ Resources:
                   dynamodb:LeadingKeys:
                     ["MEMBER#*", "SESSION#*", "JOB#*", "LINK#*", "SOCKET#*", "KEY#*", "PASSKEY#*", "UPSTREAM#*",
                      "WEBHOOK#*", "DEVICE#*", "CLIENT#*", "CLIENTSTATUS#*", "PROVIDER#*", "SAML#*", "SPKEY#*",
-                     "SIGNIN#*", "ENROLLMENT#*", "RESOURCE#*", "NOTIFICATION#*", "REMOVAL#*", "CLAIM#*"]
+                     "SIGNIN#*", "ENROLLMENT#*", "RESOURCE#*", "NOTIFICATION#*", "REMOVAL#*", "CLAIM#*",
+                     "ATTEMPTS#*"]
             - Effect: Allow
               Action: [dynamodb:UpdateItem]
               Resource: !GetAtt MainTable.Arn
@@ -1177,6 +1198,9 @@ Resources:
   RouteForgotPassword:
     Type: AWS::ApiGatewayV2::Route
     Properties: {ApiId: !Ref Api, RouteKey: "ANY /forgot-password", Target: !Sub "integrations/${LoginIntegration}"}
+  RouteResetPasswordKeys:
+    Type: AWS::ApiGatewayV2::Route
+    Properties: {ApiId: !Ref Api, RouteKey: "ANY /reset-password/keys", Target: !Sub "integrations/${LoginIntegration}"}
   RouteResetPassword:
     Type: AWS::ApiGatewayV2::Route
     Properties: {ApiId: !Ref Api, RouteKey: "ANY /reset-password", Target: !Sub "integrations/${LoginIntegration}"}

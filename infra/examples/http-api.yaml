@@ -12,8 +12,11 @@ Resources:
   Api:
     Type: AWS::Serverless::HttpApi
     Properties:
-      # The event does not say which answer this API expects, so the stage does.
-      StageVariables: {aegis_response: simple}
+      StageVariables:
+        # The event does not say which answer this API expects, so the stage does.
+        aegis_response: simple
+        # Sessions, keys and devices. Add the audience of each OAuth client that may call this API.
+        aegis_audience: aegis
       Auth:
         DefaultAuthorizer: Aegis
         Authorizers:

@@ -13,6 +13,8 @@ Resources:
     Type: AWS::Serverless::Api
     Properties:
       StageName: live
+      # Sessions, keys and devices. Add the audience of each OAuth client that may call this API.
+      Variables: {aegis_audience: aegis}
       OpenApiVersion: 3.0.1
       EndpointConfiguration: {Type: REGIONAL}
       Auth:

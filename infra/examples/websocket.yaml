@@ -67,7 +67,12 @@ Resources:
   Stage:
     Type: AWS::ApiGatewayV2::Stage
     DependsOn: [Connect, Reply]
-    Properties: {ApiId: !Ref Api, StageName: live, AutoDeploy: true}
+    Properties:
+      ApiId: !Ref Api
+      StageName: live
+      AutoDeploy: true
+      # Sessions, keys and devices. Add the audience of each OAuth client that may connect.
+      StageVariables: {aegis_audience: aegis}
 
   Hello:
     Type: AWS::Serverless::Function

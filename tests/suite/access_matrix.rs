@@ -8,6 +8,7 @@ use crate::harness::*;
 const RULES: &str = "
     open           *      ~/healthz$ ~/readyz$ ~/openapi.json$ /openapi.json$ ~/.well-known/ ~/assets/ ~/console/ ~/$ ~/admin ~/account
     open           *      ~/login ~/logout$ ~/api/login/$ ~/api/logout/$ ~/register$ ~/verify-email$ ~/invitation$ ~/magic-link
+    open           POST   ~/reset-password/keys$
     open           *      ~/forgot-password$ ~/reset-password$ ~/change-password$ ~/enroll$ /enroll$ /enroll/oidc$ /enroll/saml$
     open           POST   /auth/login$ /auth/refresh$ /auth/register$ /auth/verify-email$ /auth/password-reset/ /auth/magic-link/
     open           POST   /auth/mfa/verify$ /auth/webauthn/login/ /auth/invitations/accept$ /sso/callback$

@@ -8,7 +8,7 @@ use crate::harness::*;
 async fn fill(w: &World, count: usize, kinds: &[(&str, &str)], note: &str) {
     let cx = w.context();
     let entry = |(tenant, event_type): &(&str, &str)| {
-        cx.entry(event_type).tenant(Some(&TenantId::parse(tenant).unwrap())).with("note", note)
+        cx.entry_named(event_type).tenant(Some(&TenantId::parse(tenant).unwrap())).with("note", note)
     };
     for chunk in kinds.iter().cycle().take(count).map(entry).collect::<Vec<_>>().chunks(100) {
         cx.store.write(|tx| chunk.iter().fold(tx, |tx, entry| tx.audit(entry.clone()))).await.unwrap();

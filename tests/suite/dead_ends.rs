@@ -253,3 +253,41 @@ async fn a_mailbox_has_one_account_under_every_spelling_of_its_domain() {
     w.delete(&format!("/users/{}", twin.id)).by(&w.root).await.is(204);
     assert_eq!(w.session_of(ascii).await.id, pat.id);
 }
+
+#[tokio::test]
+async fn someone_whom_two_providers_let_in_can_still_speak_for_themselves() {
+    let (w, a, b) = rivals().await;
+    let first = a.sign_on(&w, PAT).await;
+    b.provider.trip(&w, &Jar::default(), "", (PAT, PAT, true)).await.says(401, "Check your mail");
+    w.post("/auth/invitations/accept", json!({"token": w.mailed_token(PAT).await})).by(&first).await.is(200);
+    b.sign_on(&w, PAT).await;
+
+    let jar = a.provider.browser(&w, PAT).await;
+    w.submit(&jar, "~/magic-link/confirm", &[("token", &w.link("magic-link", PAT).await)]).await.is(302);
+    w.client().await.tokens(&w, &jar).await;
+
+    let by_mail = w.post("/auth/magic-link/verify", json!({"token": w.link("magic-link", PAT).await})).await.is(200);
+    let by_platform = w.provider(&w.root, json!({})).await.browser(&w, PAT).await;
+    for token in [by_mail.text("access_token"), by_platform.get("aegis_token")] {
+        assert_eq!([w.demo_in(&a.id, &token).await.status, w.demo_in(&b.id, &token).await.status], [403; 2]);
+    }
+    let (client, jar) = (w.client_of(&a.owner, json!({})).await, &by_platform);
+    let back = w.get(&format!("~/oauth/authorize?{}", client.request())).jar(jar).await.is(302);
+    w.get(&format!("~{}", back.header("location"))).await.says(200, "only through its single sign-on");
+}
+
+#[tokio::test]
+async fn mail_opens_to_someone_above_the_ceiling_of_a_connection_from_format_1() {
+    let (w, a, _) = rivals().await;
+    let admin = w.member(&a.id, "tenant_admin").await;
+    w.patch(&format!("/sso/providers/{}", a.provider.id), json!({"client_secret": "the-admins"}))
+        .by(&admin)
+        .await
+        .is(200);
+    w.grant(&a.sign_on(&w, PAT).await, &a.id, "tenant_owner").await;
+    let mut options = w.proxy.items(&format!("SIGNIN#{}", a.id)).await.remove(0);
+    options["options"]["L"][0]["M"].as_object_mut().unwrap().remove("ceiling").unwrap();
+    w.proxy.put(&options).await;
+    a.provider.trip(&w, &Jar::default(), "", (PAT, PAT, true)).await.says(401, "e-mailed link");
+    w.reset_password(PAT, OWN_PASSWORD).await.is(204);
+}

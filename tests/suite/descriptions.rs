@@ -1,8 +1,11 @@
 //! The OpenAPI description, the template, the docs and the code say the same.
 
+use std::collections::HashSet;
+
 use aegis::dev::iam::Policy;
 use aegis::dev::template::{Template, choose};
 use aegis::functions::{http_functions, openapi};
+use aegis_shared::model::event::Event;
 use aegis_shared::model::settings::Settings;
 
 use crate::harness::*;
@@ -120,4 +123,31 @@ fn the_authorizer_links_no_hashing_xml_templates_or_web_framework() {
             .iter()
             .all(|name| !linked.contains(name))
     );
+}
+
+/// Compares what stands between two marks in a file with `wanted`. `make events` writes it there.
+fn check_generated(path: &str, (start, end): (&str, &str), wanted: &str) {
+    let text = read(path);
+    let (before, rest) = text.split_once(start).unwrap();
+    let (present, after) = rest.split_once(end).unwrap();
+    if std::env::var_os("AEGIS_WRITE_EVENTS").is_some() {
+        return std::fs::write(process::repository().join(path), [before, start, wanted, end, after].concat()).unwrap();
+    }
+    assert!(present == wanted, "{path} is behind the catalogue of events: run `make events`");
+}
+
+#[test]
+fn the_docs_and_the_console_list_the_catalogue_of_events() {
+    let row = |event: &Event| {
+        let (meaning, details) = event.description();
+        let details: Vec<_> = details.iter().map(|name| format!("`{name}`")).collect();
+        format!("\n| `{}` | {meaning} | {} |", event.name(), details.join(", "))
+    };
+    let rows: String = Event::ALL.iter().map(row).collect();
+    check_generated("docs/audit.md", ("| Event | Meaning | Main details |\n|---|---|---|", "\n\n"), &rows);
+    let names: String = Event::ALL.iter().map(|event| format!("\n  \"{}\",", event.name())).collect();
+    check_generated("functions/console/web/admin/audit.js", ("const EVENTS = [", "\n];"), &names);
+    // A new first word would be taken from the services that append under it.
+    let first_words: HashSet<_> = Event::ALL.iter().map(|event| event.name().split('.').next()).collect();
+    assert_eq!(first_words.len(), 26);
 }

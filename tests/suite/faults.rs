@@ -84,11 +84,21 @@ async fn prepare(w: &World, flow: &str, pat: &Person, idp: &saml::Idp) -> Case {
             let fields = json!({"token": token, "new_password": PASSWORD, "new_account": true});
             case(w.post("/auth/password-reset/confirm", fields), 204, Some(400))
         }
+        "end keys" => {
+            let (owner, jar) = (w.user().await, Jar::default());
+            w.key(&owner, "read").await;
+            let token = w.link("password-reset", &owner.email).await;
+            let page =
+                w.submit(&jar, "~/reset-password", &[("token", &token), ("new_password", PASSWORD)]).await.is(200);
+            let fields = [("review", page.field("review")), ("csrfmiddlewaretoken", page.field("csrfmiddlewaretoken"))];
+            let fields = [("decision", "allow"), (fields[0].0, &fields[0].1), (fields[1].0, &fields[1].1)];
+            case(w.form("~/reset-password/keys", &fields).jar(&jar), 302, Some(400))
+        }
         _ => unreachable!(),
     }
 }
 
-const FLOWS: [&str; 23] = [
+const FLOWS: [&str; 24] = [
     "sign in",
     "wrong password",
     "refresh",
@@ -112,6 +122,7 @@ const FLOWS: [&str; 23] = [
     "say yes",
     "leave",
     "disown",
+    "end keys",
 ];
 
 /// Fails each call of the flow in turn. Returns how many calls it has.

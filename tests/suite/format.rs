@@ -19,7 +19,7 @@ fn items(file: &str) -> Vec<Value> {
     fixture(file).lines().map(|line| serde_json::from_str(line).unwrap()).collect()
 }
 
-const ADDITIONS: [&str; 1] = ["../format-1-additions/worker.jsonl"];
+const ADDITIONS: [&str; 2] = ["../format-1-additions/worker.jsonl", "../format-1-additions/accounts.jsonl"];
 
 /// The deployment, at the moment when it was frozen, and what its users held.
 async fn thaw() -> (World, impl Fn(&str) -> String) {
@@ -149,4 +149,30 @@ async fn unknown_attributes_survive_an_update_and_a_newer_format_is_not_guessed_
     w.proxy.put(&item).await;
     w.expect_faults();
     assert_eq!(w.demo(&pat).await, 503);
+}
+
+#[tokio::test]
+async fn who_stands_behind_an_account_and_what_was_ended_stay_so() {
+    let (w, _) = thaw().await;
+    for item in items(ADDITIONS[1]) {
+        w.proxy.put(&item).await;
+    }
+    let held: Value = serde_json::from_str(&fixture("../format-1-additions/accounts.json")).unwrap();
+    let held = |name: &str| held[name].as_str().unwrap();
+    let (a, b) = (held("tenant_a"), held("tenant_b"));
+    let reach = async |token: &str| [w.demo_in(a, token).await.status, w.demo_in(b, token).await.status];
+    assert_eq!(reach(&w.sign_in("shared@example.com").await.text("access_token")).await, [200, 403]);
+    assert_eq!(reach(held("named_token")).await, [200, 200]);
+    let former = json!({"email": "disowned@example.com", "password": PASSWORD, "tenant_id": a});
+    w.post("/auth/login", former).await.is(200);
+    assert_eq!([w.demo(held("revoked_key")).await, w.demo(held("renewed_token")).await], [401, 401]);
+
+    w.login("known@example.com", "wrong").await.is(401);
+    let known = w.login("known@example.com", PASSWORD).header("cookie", format!("aegis_browser={}", held("browser")));
+    known.await.is(200);
+    assert_eq!(w.demo(held("reviewed_key")).await, 200);
+    w.submit(&Jar::default(), "~/reset-password/keys", &[("review", held("review")), ("decision", "allow")])
+        .await
+        .is(302);
+    assert_eq!(w.demo(held("reviewed_key")).await, 401);
 }

@@ -9,10 +9,7 @@ async fn failed_sign_ins_are_limited_by_address_and_a_success_gives_its_slot_bac
     for _ in 0..6 {
         w.login(ROOT_EMAIL, PASSWORD).from("2001:db8::1").await.is(200);
     }
-    let replies = at_once(
-        (0..12).map(|n| w.login(&format!("nobody{n}@example.com"), "wrong").from(&format!("[2001:db8::{n}]:443"))),
-    )
-    .await;
+    let replies = at_once((0..12).map(|n| w.login(ROOT_EMAIL, "wrong").from(&format!("[2001:db8::{n}]:443")))).await;
     assert_eq!((count(&replies, 401), count(&replies, 429)), (5, 7));
     let refused = w.login(ROOT_EMAIL, PASSWORD).from("2001:db8::1").await.is(429);
     assert!((1..=60).contains(&refused.header("retry-after").parse::<u32>().unwrap()));
@@ -27,7 +24,7 @@ async fn strangers_are_limited_by_their_real_address() {
     let w = World::with(&[LIMITED, ("RATE_LIMIT_PER_MINUTE", "4")]).await;
     w.start_of_next(60);
     let spoofing =
-        |n: usize| w.get(["/users", "~/demo/x", "~/readyz"][n % 3]).header("x-forwarded-for", format!("192.0.2.{n}"));
+        |n: usize| w.get(["/users", "~/demo/x"][n % 2]).by("junk").header("x-forwarded-for", format!("192.0.2.{n}"));
     assert!(count(&at_once((0..12).map(spoofing)).await, 429) >= 8);
     for address in ["::ffff:192.0.2.1", "::ffff:198.51.100.7", "203.0.113.1:50123"] {
         assert_eq!(count(&at_once((0..6).map(|_| w.get("~/readyz").from(address))).await, 200), 4);

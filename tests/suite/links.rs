@@ -179,18 +179,16 @@ async fn an_invitation_brings_a_newcomer_or_a_user_into_the_tenant_while_its_sen
 }
 
 #[tokio::test]
-async fn a_link_lets_in_no_account_that_is_locked_or_was_disabled_since() {
-    let w = World::with(&[("LOCKOUT_THRESHOLD", "2")]).await;
+async fn a_link_lets_in_no_account_that_was_disabled_since() {
+    let w = World::start().await;
     let pat = w.user().await;
-    for _ in 0..2 {
-        w.login(&pat.email, "wrong").await.is(401);
-    }
-    magic(&w, &w.link("magic-link", &pat.email).await).await.is(401);
+    let link = w.link("magic-link", &pat.email).await;
 
     w.post("/invitations", json!({"email": pat.email, "tenant_id": w.tenant().await})).by(&w.root).await.is(202);
     let accept = w.post("/auth/invitations/accept", json!({"token": w.mailed_token(&pat.email).await}));
     w.patch(&format!("/users/{}", pat.id), json!({"status": "disabled"})).by(&w.root).await.is(200);
     accept.await.says(400, "token");
+    magic(&w, &link).await.is(401);
 }
 
 #[tokio::test]

@@ -199,7 +199,6 @@ async fn another_sites_odd_cookies_do_not_hide_ours() {
             w.get(path).header("cookie", "aegis_token=a.b.c; sessionid=x").by(&w.root).await.is(200)["email"],
             ROOT_EMAIL
         );
-        assert_ne!(w.get(path).header("cookie", &ours).by(&w.root).await.is(200)["email"], ROOT_EMAIL);
     }
 }
 

@@ -86,21 +86,21 @@ async fn a_correct_password_buys_no_more_guesses_at_the_code() {
     for _ in 0..3 {
         w.second_step(&w.pending(&pat.email).await, "wrong").await.is(401);
     }
-    assert_eq!(
-        [w.second_step(&spare, &w.code(&secret, 0)).await.status, w.login(&pat.email, PASSWORD).await.status],
-        [401; 2]
-    );
+    for pending in [spare, w.pending(&pat.email).await] {
+        w.second_step(&pending, &w.code(&secret, 0)).await.is(401);
+    }
 }
 
 #[tokio::test]
 async fn nor_does_changing_the_password() {
     let w = World::with(&[("LOCKOUT_THRESHOLD", "2")]).await;
     let (pat, new) = (w.user().await, "Another-Long-Password-2");
-    w.add_totp(&pat).await;
+    let (secret, _) = w.add_totp(&pat).await;
     w.second_step(&w.pending(&pat.email).await, "wrong").await.is(401);
     w.post("/auth/change-password", json!({"current_password": PASSWORD, "new_password": new})).by(&pat).await.is(200);
-    w.second_step(&w.login(&pat.email, new).await.is(202).text("mfa_pending_token"), "wrong").await.is(401);
-    w.login(&pat.email, new).await.is(401);
+    for code in ["wrong", &w.code(&secret, 0)] {
+        w.second_step(&w.login(&pat.email, new).await.is(202).text("mfa_pending_token"), code).await.is(401);
+    }
 }
 
 #[tokio::test]

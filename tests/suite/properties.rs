@@ -1,7 +1,7 @@
 //! Seeded property tests of the rules, and fuzzing of the parsers that we wrote. PROPTEST_CASES lengthens a run.
 
 use aegis_shared::model::id::UserId;
-use aegis_shared::model::lockout::{Attempts, LockoutPolicy, Reservation};
+use aegis_shared::model::lockout::{Attempts, Guessed, Lock, LockoutPolicy, Reservation};
 use aegis_shared::model::name::{Email, Username};
 use aegis_shared::model::origin::Origins;
 use aegis_shared::model::permission::Permission;
@@ -52,15 +52,29 @@ proptest! {
     }
 
     #[test]
+    fn a_granted_scope_is_both_asked_for_and_held(asked in vec(permission(), 0..5), role in role()) {
+        let asked: Vec<_> = asked.into_iter().filter(Permission::is_for_service).collect();
+        let granted = aegis_shared::model::oauth::held_scopes(asked.iter().map(Permission::as_str), &role);
+        for scope in granted.iter().map(|scope| Permission::parse(scope).unwrap()) {
+            prop_assert!(role.holds(&scope) && asked.iter().any(|wanted| wanted.covers(&scope)));
+        }
+        prop_assert!(asked.iter().all(|wanted| !role.holds(wanted) || granted.contains(&wanted.to_string())));
+    }
+
+    #[test]
     fn guesses_in_any_order_get_no_more_checks_than_the_threshold(threshold in 1..6u32, steps in vec(any::<bool>(), 0..40)) {
         let (policy, now) = (LockoutPolicy { threshold, seconds: 900 }, Time::from_seconds(1000));
         let (mut attempts, mut checking, mut checks) = (Attempts::none(UserId::parse("u").unwrap()), Vec::new(), 0);
+        let (lock, other) = (Lock { secret: Guessed::Code(None), browser: None }, Lock { secret: Guessed::Password, browser: None });
         for (slot, starts) in steps.into_iter().enumerate() {
-            if starts && attempts.reserve(&slot.to_string(), policy, now) == Reservation::Granted {
+            // Showing another secret buys no guesses.
+            prop_assert_eq!(attempts.reserve(&other, "other", policy, now), Reservation::Granted);
+            attempts.pass(&other, "other");
+            if starts && attempts.reserve(&lock, &slot.to_string(), policy, now) == Reservation::Granted {
                 checking.push(slot.to_string());
                 checks += 1;
             } else if let Some(slot) = checking.pop() {
-                attempts.fail(&slot, policy, now);
+                attempts.fail(&lock, &slot, policy, now);
             }
         }
         prop_assert!(checks <= threshold);

@@ -305,3 +305,17 @@ async fn a_key_for_a_tenant_that_requires_mfa_cannot_be_made_from_another_withou
     w.wait(5);
     w.post("/api-keys", json!({"name": "k", "tenant_id": strict})).by(&pat).await.says(403, "MFA");
 }
+
+#[tokio::test]
+async fn the_platforms_provider_signs_nobody_in_to_an_account_that_was_moved_to_their_address() {
+    let (w, a, _) = rivals().await;
+    let (planted, victim) = (w.member(&a.id, "user").await, "victim@example.com");
+    a.change(&w, &planted.id, json!({"email": victim})).await.is(200);
+    let provider = w.provider(&w.root, json!({})).await;
+    provider.trip(&w, &Jar::default(), "", (victim, victim, true)).await.says(401, "moved an account");
+
+    let (jar, token) = (Jar::default(), w.link("magic-link", victim).await);
+    w.submit(&jar, "~/magic-link/confirm", &[("token", &token)]).await.says(200, "keep their access");
+    w.submit(&jar, "~/magic-link/confirm", &[("token", &token), ("decision", "deny")]).await.is(302);
+    assert_ne!(dpop::claims(&provider.browser(&w, victim).await.get("aegis_token"))["sub"], planted.id);
+}

@@ -1,6 +1,7 @@
 //! Addresses and ranges that neither our routes nor the authorizer serve.
 
 use aegis_shared::http::{Access, Api, Created, Cx, Json, Listing, NoContent, Reply};
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{BlockId, UserId};
 use aegis_shared::model::name::Label;
 use aegis_shared::model::network::{IpBlock, IpBlocks, parse_range};
@@ -52,7 +53,7 @@ fn view(IpBlock { id, cidr, reason, created_by, created_at, expires_at }: IpBloc
 async fn edit(
     cx: &Cx,
     who: &Principal,
-    event_type: &str,
+    event: Event,
     change: impl Fn(&mut Vec<IpBlock>) -> Result<IpBlock>,
 ) -> Result<IpBlock> {
     cx.retry(|| async {
@@ -60,11 +61,8 @@ async fn edit(
         let mut blocks: Vec<_> =
             stored.iter().flat_map(|all| &all.blocks).filter(|block| block.in_force(cx.now())).cloned().collect();
         let block = change(&mut blocks)?;
-        let entry = cx
-            .entry_by(who, event_type)
-            .on("ip_block", &block.id)
-            .with("cidr", block.cidr)
-            .with("reason", &block.reason);
+        let entry =
+            cx.entry_by(who, event).on("ip_block", &block.id).with("cidr", block.cidr).with("reason", &block.reason);
         cx.store.write(|tx| tx.save(stored.as_ref(), &IpBlocks { blocks }).audit(entry)).await?;
         cx.forget_facts();
         Ok(block)
@@ -96,7 +94,7 @@ async fn create(cx: Cx, who: Principal, Json(given): Json<NewIpBlock>) -> Result
         blocks.push(block.clone());
         Ok(block.clone())
     };
-    edit(&cx, &who, "ip_block.created", add).await.map(|block| Reply(view(block)))
+    edit(&cx, &who, Event::IpBlockCreated, add).await.map(|block| Reply(view(block)))
 }
 
 async fn list(cx: Cx, _: Principal, Listing(paging): Listing) -> Result<Page<IpBlockView>> {
@@ -110,5 +108,5 @@ async fn delete(cx: Cx, who: Principal, (): ()) -> Result<NoContent> {
     let remove = |blocks: &mut Vec<IpBlock>| {
         blocks.extract_if(.., |block| block.id == id).next().ok_or_else(|| Error::not_found("block"))
     };
-    edit(&cx, &who, "ip_block.deleted", remove).await.map(|_| NoContent)
+    edit(&cx, &who, Event::IpBlockDeleted, remove).await.map(|_| NoContent)
 }

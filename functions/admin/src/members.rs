@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use aegis_shared::http::{Access, Api, Created, Cx, Json, Listing, NoContent, Query, Reply};
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{TenantId, UserId};
 use aegis_shared::model::permission::Right;
 use aegis_shared::model::principal::Principal;
@@ -64,7 +65,7 @@ pub async fn assign(
         edit.user.platform_role = None;
     }
     edit.user.grant(who.acting_tenant(), &tenant.id, role)?;
-    let entry = entry(cx, who, "rbac.granted", &edit.user).tenant(Some(&tenant.id));
+    let entry = entry(cx, who, Event::RbacGranted, &edit.user).tenant(Some(&tenant.id));
     edit.tx.audit(entry.with("role", &role.name).with("previous_role", &previous.name));
     Ok(())
 }
@@ -102,7 +103,7 @@ async fn revoke(cx: Cx, who: Principal, Json(given): Json<RoleGrant>) -> Result<
         } else {
             user.remove_from(&tenant.id, cx.now());
         }
-        edit.tx.audit(entry(&cx, &who, "rbac.revoked", user).tenant(Some(&tenant.id)).with("role", &role.name));
+        edit.tx.audit(entry(&cx, &who, Event::RbacRevoked, user).tenant(Some(&tenant.id)).with("role", &role.name));
         commit_and_show(&cx, &who, edit, given.tenant_id.as_ref()).await
     });
     user.await.map(Reply)
@@ -129,7 +130,7 @@ async fn remove(cx: Cx, who: Principal, (): ()) -> Result<NoContent> {
         let mut edit = UserEdit::load(&cx, &cx.id("user_id")?).await?;
         ensure!(edit.user.membership(&tenant.id).is_some(), Error::not_found("user"));
         who.check_manages_member(&edit.user, &tenant)?;
-        let entry = entry(&cx, &who, "tenant.member_removed", &edit.user).tenant(Some(&tenant.id));
+        let entry = entry(&cx, &who, Event::TenantMemberRemoved, &edit.user).tenant(Some(&tenant.id));
         edit.user.remove_from(&tenant.id, cx.now());
         edit.tx.audit(entry);
         edit.commit().await.map(|_| NoContent)

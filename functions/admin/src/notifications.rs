@@ -1,6 +1,7 @@
 //! What the worker's detection has raised.
 
 use aegis_shared::http::{Access, Api, Cx, Listing, Query, Reply};
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{NotificationId, TenantId, UserId};
 use aegis_shared::model::notification::Notification;
 use aegis_shared::model::permission::Right;
@@ -69,8 +70,10 @@ async fn acknowledge(cx: Cx, who: Principal, (): ()) -> Result<Reply<Notificatio
         let stored = cx.store.get(&key).await?.filter(|stored| who.has(RIGHT, stored.tenant_id.as_ref()));
         let stored = stored.ok_or_else(|| Error::not_found("notification"))?;
         let seen = Notification { acknowledged_at: stored.acknowledged_at.or(Some(cx.now())), ..stored.value() };
-        let entry =
-            cx.entry_by(&who, "notification.acknowledged").tenant(seen.tenant_id.as_ref()).on("notification", &seen.id);
+        let entry = cx
+            .entry_by(&who, Event::NotificationAcknowledged)
+            .tenant(seen.tenant_id.as_ref())
+            .on("notification", &seen.id);
         cx.store.write(|tx| tx.update(&stored, &seen).audit(entry)).await.map(|()| Reply(view(seen)))
     })
     .await

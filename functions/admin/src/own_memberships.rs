@@ -1,6 +1,7 @@
 //! A person's own say in their memberships: yes to a tenant's claim, and leaving.
 
 use aegis_shared::http::{Access, Api, Cx, NoContent};
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::TenantId;
 use aegis_shared::model::principal::{OWN_SIGN_IN_REQUIRED, Principal};
 use aegis_shared::model::role::Role;
@@ -26,7 +27,7 @@ async fn accept(cx: Cx, who: Principal, (): ()) -> Result<NoContent> {
             return Ok(NoContent);
         }
         edit.user.accept(&id, &role)?;
-        let entry = cx.entry_by(&who, "tenant.member_accepted").tenant(Some(&id)).on("user", &edit.user.id);
+        let entry = cx.entry_by(&who, Event::TenantMemberAccepted).tenant(Some(&id)).on("user", &edit.user.id);
         edit.tx.audit(entry.with("email", &edit.user.email));
         edit.commit().await.map(|_| NoContent)
     })
@@ -63,8 +64,8 @@ async fn leave(cx: Cx, who: Principal, (): ()) -> Result<NoContent> {
         }
         // A tenant whose claim is declined learns nothing of the account.
         let entry = match edit.user.membership(&id) {
-            Some(_) => cx.entry_by(&who, "tenant.member_left").on("user", &edit.user.id).tenant(Some(&id)),
-            None => cx.entry_by(&who, "tenant.claim_declined").on("tenant", &id).tenant(None),
+            Some(_) => cx.entry_by(&who, Event::TenantMemberLeft).on("user", &edit.user.id).tenant(Some(&id)),
+            None => cx.entry_by(&who, Event::TenantClaimDeclined).on("tenant", &id).tenant(None),
         };
         edit.tx.audit(entry.with("email", &edit.user.email));
         edit.user.resign(&id, cx.now());

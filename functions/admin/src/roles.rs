@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use aegis_shared::http::{Access, Api, Created, Cx, Json, NoContent, Reply};
 use aegis_shared::model::audit::Entry;
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::RoleId;
 use aegis_shared::model::permission::{Permission, Right};
 use aegis_shared::model::principal::Principal;
@@ -76,8 +77,8 @@ fn view(Role { id, name, level, permissions }: Role) -> RoleView {
     }
 }
 
-pub fn entry(cx: &Context, who: &Principal, event_type: &str, tenant: &Tenant, role: &Role) -> Entry {
-    let entry = cx.entry_by(who, event_type).tenant(Some(&tenant.id)).on("role", &role.id).with("name", &role.name);
+pub fn entry(cx: &Context, who: &Principal, event: Event, tenant: &Tenant, role: &Role) -> Entry {
+    let entry = cx.entry_by(who, event).tenant(Some(&tenant.id)).on("role", &role.id).with("name", &role.name);
     entry.with("level", role.level).with("permissions", &role.permissions)
 }
 
@@ -123,14 +124,14 @@ fn take(cx: &Cx, who: &Principal, tenant: &mut Tenant) -> Result<Role> {
 async fn edit(
     cx: &Cx,
     who: &Principal,
-    event_type: &str,
+    event: Event,
     change: impl Fn(&mut Tenant) -> Result<Role>,
 ) -> Result<RoleView> {
     cx.retry(|| async {
         let stored = tenants::in_path(cx, who, Right::ROLES_MANAGE).await?;
         let mut tenant = stored.value();
         let role = change(&mut tenant)?;
-        tenants::save(cx, Some(&stored), &tenant, entry(cx, who, event_type, &tenant, &role)).await.map(|()| view(role))
+        tenants::save(cx, Some(&stored), &tenant, entry(cx, who, event, &tenant, &role)).await.map(|()| view(role))
     })
     .await
 }
@@ -141,7 +142,7 @@ async fn list(cx: Cx, who: Principal, (): ()) -> Result<Page<RoleView>> {
 }
 
 async fn create(cx: Cx, who: Principal, Json(given): Json<NewRole>) -> Result<Created<RoleView>> {
-    edit(&cx, &who, "role.created", |tenant| define(&who, tenant, cx.random.id(), given.clone())).await.map(Reply)
+    edit(&cx, &who, Event::RoleCreated, |tenant| define(&who, tenant, cx.random.id(), given.clone())).await.map(Reply)
 }
 
 async fn update(cx: Cx, who: Principal, Json(given): Json<RoleChange>) -> Result<Reply<RoleView>> {
@@ -151,9 +152,9 @@ async fn update(cx: Cx, who: Principal, Json(given): Json<RoleChange>) -> Result
             (given.name.clone().unwrap_or(old.name), given.permissions.clone().unwrap_or(old.permissions));
         define(&who, tenant, old.id, NewRole { name, level: given.level.unwrap_or(old.level.into()), permissions })
     };
-    edit(&cx, &who, "role.updated", change).await.map(Reply)
+    edit(&cx, &who, Event::RoleUpdated, change).await.map(Reply)
 }
 
 async fn delete(cx: Cx, who: Principal, (): ()) -> Result<NoContent> {
-    edit(&cx, &who, "role.deleted", |tenant| take(&cx, &who, tenant)).await.map(|_| NoContent)
+    edit(&cx, &who, Event::RoleDeleted, |tenant| take(&cx, &who, tenant)).await.map(|_| NoContent)
 }

@@ -2,6 +2,7 @@
 
 use aegis_shared::http::{Access, Api, Created, Cx, Json, Listing, NoContent, Reply};
 use aegis_shared::model::audit::Entry;
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::TenantId;
 use aegis_shared::model::job::Task;
 use aegis_shared::model::name::Label;
@@ -58,9 +59,8 @@ fn view(Tenant { id, name, status, require_mfa, created_at, .. }: Tenant) -> Ten
     TenantView { id, name, status, require_mfa, created_at }
 }
 
-pub fn entry(cx: &Context, who: &Principal, event_type: &str, tenant: &Tenant) -> Entry {
-    let entry =
-        cx.entry_by(who, event_type).tenant(Some(&tenant.id)).on("tenant", &tenant.id).with("name", &tenant.name);
+pub fn entry(cx: &Context, who: &Principal, event: Event, tenant: &Tenant) -> Entry {
+    let entry = cx.entry_by(who, event).tenant(Some(&tenant.id)).on("tenant", &tenant.id).with("name", &tenant.name);
     entry.with("status", tenant.status).with("require_mfa", tenant.require_mfa)
 }
 
@@ -77,7 +77,7 @@ pub async fn save(cx: &Context, before: Option<&Stored<Tenant>>, tenant: &Tenant
 
 async fn create(cx: Cx, who: Principal, Json(given): Json<NewTenant>) -> Result<Created<TenantView>> {
     let tenant = Tenant { require_mfa: given.require_mfa, ..Tenant::new(cx.random.id(), given.name, cx.now()) };
-    cx.retry(|| save(&cx, None, &tenant, entry(&cx, &who, "tenant.created", &tenant))).await?;
+    cx.retry(|| save(&cx, None, &tenant, entry(&cx, &who, Event::TenantCreated, &tenant))).await?;
     Ok(Reply(view(tenant)))
 }
 
@@ -104,7 +104,7 @@ async fn update(cx: Cx, who: Principal, Json(given): Json<TenantChange>) -> Resu
         }
         tenant.name = given.name.clone().unwrap_or(tenant.name);
         tenant.require_mfa = given.require_mfa.unwrap_or(tenant.require_mfa);
-        save(&cx, Some(&stored), &tenant, entry(&cx, &who, "tenant.updated", &tenant))
+        save(&cx, Some(&stored), &tenant, entry(&cx, &who, Event::TenantUpdated, &tenant))
             .await
             .map(|()| Reply(view(tenant)))
     })
@@ -120,10 +120,9 @@ async fn delete(cx: Cx, who: Principal, (): ()) -> Result<NoContent> {
             (cx.store.get(&Key::<Tenant>::of(&id)).await?, cx.store.get(&Key::<TenantRemoval>::of(&id)).await?);
         let mut tx = cx.store.tx();
         match (&tenant, &removal) {
-            (Some(tenant), _) => tx.delete(tenant).audit(entry(&cx, &who, "tenant.deleted", tenant)),
-            (None, Some(stalled)) if cx.now() >= stalled.started_at.plus(HOUR) => {
-                tx.audit(cx.entry_by(&who, "tenant.deleted").tenant(Some(&id)).on("tenant", &id).with("again", true))
-            }
+            (Some(tenant), _) => tx.delete(tenant).audit(entry(&cx, &who, Event::TenantDeleted, tenant)),
+            (None, Some(stalled)) if cx.now() >= stalled.started_at.plus(HOUR) => tx
+                .audit(cx.entry_by(&who, Event::TenantDeleted).tenant(Some(&id)).on("tenant", &id).with("again", true)),
             _ => return Err(Error::not_found("tenant")),
         };
         tx.save(removal.as_ref(), &TenantRemoval { tenant_id: id.clone(), started_at: cx.now() });

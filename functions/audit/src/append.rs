@@ -1,7 +1,8 @@
 //! Other services' own events.
 
 use aegis_shared::http::{Access, Api, Created, Cx, Json, Reply};
-use aegis_shared::model::audit::{AuditEntry, Entry, Outcome, is_event_name, is_own_event};
+use aegis_shared::model::audit::{AuditEntry, Entry, Outcome, is_event_name};
+use aegis_shared::model::event::is_own_event;
 use aegis_shared::model::id::{TenantId, UserId};
 use aegis_shared::model::name::Label;
 use aegis_shared::model::principal::{Principal, Restriction};
@@ -39,7 +40,7 @@ async fn append(cx: Cx, who: Principal, Json(given): Json<NewAuditEntry>) -> Res
     ensure!(json!(details).to_string().len() <= MAX_DETAILS_BYTES, Error::field("details", "must be at most 8 KiB"));
     let tenant_id = given.tenant_id.or(who.tenant_id.clone());
     ensure!(who.tenant_id.is_none() || who.tenant_id == tenant_id, Error::forbidden(Restriction::WrongTenant.detail()));
-    let entry = cx.entry_by(&who, &event_type).outcome(given.outcome.unwrap_or_default());
+    let entry = cx.entry_named(&event_type).by(&who).outcome(given.outcome.unwrap_or_default());
     // Which key wrote the entry is ours to say.
     details.extend(entry.details.clone());
     let entry = Entry {

@@ -2,6 +2,7 @@
 
 use aegis_shared::http::{Access, Api, Cx, Download, Format, Listing, Query};
 use aegis_shared::model::audit::{AuditEntry, Entry, is_event_name};
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{TenantId, UserId};
 use aegis_shared::model::permission::Right;
 use aegis_shared::model::principal::Principal;
@@ -90,7 +91,7 @@ async fn export(
     });
     let download = Download::new("audit-log", shape.format.unwrap_or(Format::Jsonl), COLUMNS, &paging, rows)?;
     let entry = cx
-        .entry_by(&who, "data.exported")
+        .entry_by(&who, Event::DataExported)
         .tenant(filter.tenant_id.as_ref())
         .with("data", "audit_log")
         .with("count", download.rows);

@@ -6,6 +6,7 @@ use std::time::Duration;
 use aegis_shared::edge::archive::Archive;
 use aegis_shared::http::{Access, Api, Cx, Listing, Reply};
 use aegis_shared::model::audit::{Checkpoint, Entry, Period, time_of};
+use aegis_shared::model::event::Event;
 use aegis_shared::model::permission::Right;
 use aegis_shared::model::principal::Principal;
 use aegis_shared::model::secret::Digest;
@@ -175,7 +176,9 @@ async fn verify(cx: Cx, who: Principal, Listing(paging): Listing<500, 500>) -> R
             break;
         }
     }
-    let entry =
-        cx.entry_by(&who, "audit.verified").with("after_checkpoint", done).with("problems", walk.report.problems.len());
+    let entry = cx
+        .entry_by(&who, Event::AuditVerified)
+        .with("after_checkpoint", done)
+        .with("problems", walk.report.problems.len());
     cx.audit(entry).await.map(|()| Reply(walk.report))
 }

@@ -9,6 +9,7 @@ use aegis_shared::model::principal::Principal;
 use aegis_shared::service::admission::{Cookies, Request};
 use aegis_shared::service::app::App;
 use aegis_shared::service::context::Context;
+use aegis_shared::service::rate_limit::Counter;
 use aegis_shared::{Error, Kind, Result, ensure};
 use lambda_runtime::Diagnostic;
 use serde_json::{Value, json};
@@ -69,6 +70,7 @@ async fn admit(cx: &Context, event: &Event, headers: &http::HeaderMap) -> Result
         upgrade: event.gateway() == Gateway::WebSocket,
         cookies: Cookies::Session,
         preferred_tenant: None,
+        counter: Counter::default(),
     };
     let audiences = event.stage_variable("aegis_audience").or(cx.env.get("AUTHORIZER_AUDIENCE"));
     cx.admit(&request, |who| {

@@ -1,7 +1,8 @@
 //! API keys, which act for the user who made them.
 
 use aegis_shared::http::{Access, Api, Created, Cx, Json, Listing, NoContent, Query, Reply};
-use aegis_shared::model::id::{KeyId, TenantId, UserId};
+use aegis_shared::model::event::Event;
+use aegis_shared::model::id::{TenantId, UserId};
 use aegis_shared::model::key::{ApiKey, MAX_KEYS, Owner, Scope};
 use aegis_shared::model::name::Label;
 use aegis_shared::model::permission::Right;
@@ -99,14 +100,14 @@ async fn list(
     };
     let span = Span::of_realm(tenant.as_ref());
     let keys = cx.store.listed::<ApiKey>(&keys_list(Some(&owner.id)), &span, &paging).await?;
-    let current = keys.filter(|key| key.is_of_epoch(owner.key_epoch));
+    let current = keys.filter(|key| key.is_of_epoch(owner.key_epoch) && !key.revoked);
     Ok(current.map(|key| key.into_value().into()))
 }
 
 /// The key in the path, if it is the caller's own or the caller administers its owner.
 async fn managed(cx: &Cx, who: &Principal) -> Result<Stored<ApiKey>> {
     let missing = || Error::not_found("API key");
-    let key = cx.store.get(&Key::<ApiKey>::of(cx.id::<KeyId>("id")?)).await?.ok_or_else(missing)?;
+    let key = issue::in_path(cx).await?.ok_or_else(missing)?;
     let (owner, tenant) = key.owner.as_ref().zip(key.tenant_id.as_ref()).ok_or_else(missing)?;
     ceiling::check_manages(cx, who, Right::KEYS_MANAGE, &owner.user_id, tenant, missing()).await.map(|()| key.clone())
 }
@@ -127,7 +128,9 @@ async fn set_limit(cx: Cx, who: Principal, Json(given): Json<KeyLimit>) -> Resul
             given.rate_limit_per_minute.unwrap_or(cx.settings.caller_limit),
         )?;
         let key = ApiKey { rate_limit_per_minute: given.rate_limit_per_minute, ..stored.value() };
-        cx.store.write(|tx| tx.update(&stored, &key).audit(issue::entry(&cx, &who, &key, "updated"))).await?;
+        cx.store
+            .write(|tx| tx.update(&stored, &key).audit(issue::entry(&cx, &who, &key, Event::ApiKeyUpdated)))
+            .await?;
         Ok(Reply(key.into()))
     })
     .await

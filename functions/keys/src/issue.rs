@@ -2,6 +2,7 @@
 
 use aegis_shared::http::{Created, Cx, NoContent, Reply};
 use aegis_shared::model::audit::Entry;
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{KeyId, TenantId, UserId};
 use aegis_shared::model::key::{ApiKey, Owner, Scope};
 use aegis_shared::model::name::Label;
@@ -11,7 +12,7 @@ use aegis_shared::model::secret::{Secret, derived_id};
 use aegis_shared::model::time::Time;
 use aegis_shared::model::token::{API_KEY_PREFIX, SERVICE_KEY_PREFIX};
 use aegis_shared::service::context::Context;
-use aegis_shared::store::Stored;
+use aegis_shared::store::{Key, Stored};
 use aegis_shared::{Error, Result, ensure};
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -79,12 +80,8 @@ impl From<ApiKey> for KeyView {
     }
 }
 
-/// `verb` is what happened to the key, such as `created`.
-pub fn entry(cx: &Context, who: &Principal, key: &ApiKey, verb: &str) -> Entry {
-    let kind = if key.owner.is_some() { "api_key" } else { "service_key" };
-    let entry = cx.entry_by(who, &format!("{kind}.{verb}")).tenant(key.tenant_id.as_ref()).on(kind, &key.id);
-    let entry =
-        entry.with("key_id", &key.id).with("name", &key.name).with("rate_limit_per_minute", key.rate_limit_per_minute);
+pub fn entry(cx: &Context, who: &Principal, key: &ApiKey, event: Event) -> Entry {
+    let entry = cx.entry_by(who, event).about_key(key).with("rate_limit_per_minute", key.rate_limit_per_minute);
     entry
         .with("scope", key.owner.as_ref().map(|owner| owner.scope))
         .with("owner_id", key.owner.as_ref().map(|owner| &owner.user_id))
@@ -119,13 +116,29 @@ pub async fn create(cx: &Context, who: &Principal, order: Order) -> Result<Creat
         created_at: cx.now(),
         expires_at: expires_at.or(parent_ends),
         last_used_at: None,
+        revoked: false,
     };
-    cx.retry(|| cx.store.write(|tx| tx.create(&key).audit(entry(cx, who, &key, "created")))).await?;
+    let entry = entry(cx, who, &key, key.either(Event::ApiKeyCreated, Event::ServiceKeyCreated));
+    // Whoever has stolen a short-lived token could make it last this way.
+    let (subject, more) = (key.either("An API key was made", "A service key was made"), describe(&key));
+    let notice = cx.notice(who.user()?, subject, &more, who.sole_tenant());
+    cx.retry(|| cx.store.write(|tx| tx.create(&key).create(&notice).audit(entry.clone()))).await?;
     Ok(Reply(KeyView { key: Some(secret), ..key.into() }))
 }
 
-/// Deletes the key whatever its last-use time has become, so that a busy key cannot hold off its own revocation.
+fn describe(key: &ApiKey) -> String {
+    let scope = key.owner.as_ref().map(|owner| format!(", has the scope {}", owner.scope.name())).unwrap_or_default();
+    format!(" It is named “{}”{scope} and starts with {}.", key.name, key.prefix)
+}
+
+/// Writes over the key whatever its last-use time has become, so that a busy key cannot hold off its own revocation.
 pub async fn revoke(cx: &Cx, who: &Principal, key: &Stored<ApiKey>) -> Result<NoContent> {
-    let place = aegis_shared::store::Key::holding(&**key);
-    cx.retry(|| cx.store.write(|tx| tx.discard(&place).audit(entry(cx, who, key, "revoked")))).await.map(|()| NoContent)
+    let entry = entry(cx, who, key, key.either(Event::ApiKeyRevoked, Event::ServiceKeyRevoked));
+    let revoked = key.value().into_revoked(cx.now());
+    cx.retry(|| cx.store.write(|tx| tx.overwrite(&revoked).audit(entry.clone()))).await.map(|()| NoContent)
+}
+
+/// The key in the path, unless it has been revoked.
+pub async fn in_path(cx: &Cx) -> Result<Option<Stored<ApiKey>>> {
+    Ok(cx.store.get(&Key::<ApiKey>::of(cx.id::<KeyId>("id")?)).await?.filter(|key| !key.revoked))
 }

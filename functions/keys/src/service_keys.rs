@@ -1,13 +1,13 @@
 //! Service keys, with which other services introspect tokens, register resources and append to the audit log.
 
 use aegis_shared::http::{Access, Api, Created, Cx, InTenant, Json, Listing, NoContent, Query};
-use aegis_shared::model::id::{KeyId, TenantId};
+use aegis_shared::model::id::TenantId;
 use aegis_shared::model::key::ApiKey;
 use aegis_shared::model::name::Label;
 use aegis_shared::model::permission::Right;
 use aegis_shared::model::principal::Principal;
 use aegis_shared::model::time::Time;
-use aegis_shared::store::{Key, Page, Span, keys_list};
+use aegis_shared::store::{Page, Span, keys_list};
 use aegis_shared::{Error, Result};
 use serde::Deserialize;
 use utoipa::ToSchema;
@@ -46,11 +46,12 @@ async fn list(
     (Query(query), Listing(paging)): (Query<InTenant>, Listing),
 ) -> Result<Page<KeyView>> {
     let span = Span::of_realm(who.realm(Right::KEYS_MANAGE, query.tenant_id)?.as_ref());
-    Ok(cx.store.listed::<ApiKey>(&keys_list(None), &span, &paging).await?.map(|key| key.into_value().into()))
+    let keys = cx.store.listed::<ApiKey>(&keys_list(None), &span, &paging).await?;
+    Ok(keys.filter(|key| !key.revoked).map(|key| key.into_value().into()))
 }
 
 async fn revoke(cx: Cx, who: Principal, (): ()) -> Result<NoContent> {
-    let key = cx.store.get(&Key::<ApiKey>::of(cx.id::<KeyId>("id")?)).await?;
+    let key = issue::in_path(&cx).await?;
     let key = key.filter(|key| key.owner.is_none() && who.has(Right::KEYS_MANAGE, key.tenant_id.as_ref()));
     issue::revoke(&cx, &who, &key.ok_or_else(|| Error::not_found("service key"))?).await
 }

@@ -1,4 +1,4 @@
-// What the hosted pages add when scripts run: a link's token, passkeys, and posting on to an identity provider.
+// What the hosted pages add when scripts run: a link's token, passkeys, showing a password, and posting on to a provider.
 
 const BUSY_MILLISECONDS = 5000;
 
@@ -76,6 +76,27 @@ function submitOnce(event) {
   if (form.ariaBusy) return event.preventDefault();
   form.ariaBusy = "true";
   setTimeout(() => (form.ariaBusy = null), BUSY_MILLISECONDS);
+}
+
+/**
+ * A field is hidden again as its form is sent, or the browser would remember the password as plain text.
+ * @param {HTMLButtonElement} button
+ */
+function offerToShow(button) {
+  const field = input(button.getAttribute("aria-controls") ?? "");
+  if (!field) return;
+  /** @param {boolean} shown */
+  const show = (shown) => {
+    field.type = shown ? "text" : "password";
+    button.ariaPressed = String(shown);
+  };
+  button.hidden = false;
+  button.addEventListener("click", () => show(field.type === "password"));
+  field.form?.addEventListener("submit", () => show(false));
+}
+
+for (const button of document.querySelectorAll("button.reveal")) {
+  if (button instanceof HTMLButtonElement) offerToShow(button);
 }
 
 const passkey = document.getElementById("passkey");

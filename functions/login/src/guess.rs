@@ -3,10 +3,12 @@
 use std::sync::OnceLock;
 
 use aegis_shared::model::audit::{Entry, Outcome};
-use aegis_shared::model::id::UserId;
-use aegis_shared::model::lockout::{Attempts, Reservation};
-use aegis_shared::model::secret::Secret;
+use aegis_shared::model::event::Event;
+use aegis_shared::model::id::{TenantId, UserId};
+use aegis_shared::model::lockout::{Attempts, Guessed, Lock, Reservation};
+use aegis_shared::model::secret::{Digest, Secret};
 use aegis_shared::model::user::User;
+use aegis_shared::service::address_slot::Aim;
 use aegis_shared::service::context::Context;
 use aegis_shared::service::sign_in::{NOT_A_MEMBER, TENANT_SUSPENDED};
 use aegis_shared::store::{Key, Stored};
@@ -23,11 +25,22 @@ pub struct Guess<'a> {
     pub method: &'static str,
     /// The password, if the guess is one. A locked account hashes it for nothing, so that the lock does not show.
     pub password: Option<&'a Secret>,
+    pub lock: Lock,
+    /// The tenant that the sign-in is for, if it names one.
+    pub tenant: Option<&'a TenantId>,
+}
+
+/// The count that this request's guess at the user's secret falls on.
+pub fn lock_for(cx: &Context, secret: Guessed, user: Option<&User>, attempts: Option<&Attempts>) -> Lock {
+    let known = |browser: &Digest| {
+        user.zip(attempts).is_some_and(|(user, attempts)| attempts.knows(browser, user.session_epoch, cx.now()))
+    };
+    Lock { secret, browser: cx.browser.as_ref().map(Secret::digest).filter(known) }
 }
 
 impl Guess<'_> {
-    /// Runs `check` with a slot reserved. `check` must give the slot back when it succeeds, as starting a session
-    /// does. Its 401 is counted as a failure, and any other error as nothing.
+    /// Runs `check` with a slot reserved. When it succeeds, `check` must commit an account that has `passed` the lock.
+    /// Its 401 is counted as a failure, and any other error as nothing.
     pub async fn run<T, F>(
         &self,
         seen: Option<Stored<Attempts>>,
@@ -70,7 +83,7 @@ impl Guess<'_> {
                     None => self.read().await?,
                 };
                 let mut attempts = self.value(stored.as_ref());
-                match attempts.reserve(cx.request_id.as_str(), cx.settings.lockout, cx.now()) {
+                match attempts.reserve(&self.lock, cx.request_id.as_str(), cx.settings.lockout, cx.now()) {
                     Reservation::Granted => cx.store.save(stored.as_ref(), &attempts).await.map(Some),
                     Reservation::Busy => {
                         // Asking again at once would only crowd the checks that have yet to report.
@@ -85,7 +98,8 @@ impl Guess<'_> {
     }
 
     fn failure(&self, reason: &str) -> Entry {
-        self.cx.failed_sign_in(self.method, self.user, reason).with("attempted_name", self.attempted)
+        let entry = self.cx.failed_sign_in(self.method, None, reason).with("attempted_name", self.attempted);
+        self.user.into_iter().fold(entry, |entry, user| entry.of_member(user, self.tenant))
     }
 
     async fn refuse_locked<T>(&self) -> Result<T> {
@@ -103,13 +117,14 @@ impl Guess<'_> {
         if was_right {
             attempts.release(cx.request_id.as_str());
         }
-        let locks = !was_right && attempts.fail(cx.request_id.as_str(), cx.settings.lockout, cx.now());
+        let locks = !was_right && attempts.fail(&self.lock, cx.request_id.as_str(), cx.settings.lockout, cx.now());
         let mut tx = cx.store.tx();
         tx.save(stored.as_ref(), &attempts).audit(self.failure(reason));
         if let Some(user) = self.user.filter(|_| locks) {
             let entry = cx
-                .entry("auth.lockout")
-                .of(user)
+                .entry(Event::AuthLockout)
+                .of_member(user, self.tenant)
+                .with("secret", self.lock.secret.name())
                 .outcome(Outcome::Denied)
                 .on("user", &user.id)
                 .with("email", &user.email);
@@ -130,11 +145,11 @@ impl Guess<'_> {
 /// `user` once it knows whose account is meant.
 pub async fn audited<T>(
     cx: &Context,
-    method: &str,
+    (method, secret): (&str, &Secret),
     user: &OnceLock<User>,
     sign_in: impl Future<Output = Result<T>>,
 ) -> Result<T> {
-    cx.limit_guesses(async {
+    cx.limit_guesses(Aim::at(method, secret.expose()), async {
         let outcome = sign_in.await;
         if let Some(error) = outcome.as_ref().err().filter(|error| error.kind == Kind::Unauthorized) {
             cx.audit(cx.failed_sign_in(method, user.get(), error.reason())).await?;

@@ -3,11 +3,12 @@
 use aegis_shared::http::{Api, Cx, JsonOrForm};
 use aegis_shared::model::account::FormerName;
 use aegis_shared::model::id::{TenantId, UserId};
-use aegis_shared::model::lockout::Attempts;
+use aegis_shared::model::lockout::{Attempts, Guessed, Lock};
 use aegis_shared::model::name::{excerpt, fold};
 use aegis_shared::model::secret::{Secret, derived_id};
 use aegis_shared::model::session::SignInMethod;
 use aegis_shared::model::user::User;
+use aegis_shared::service::address_slot::Aim;
 use aegis_shared::service::context::{Context, alongside};
 use aegis_shared::service::sign_in::{Account, Carrier, SignIn, Step};
 use aegis_shared::service::user_edit::UserEdit;
@@ -17,10 +18,10 @@ use serde::Deserialize;
 use utoipa::ToSchema;
 
 use crate::answer::{self, SignInAnswer};
-use crate::guess::Guess;
+use crate::guess::{Guess, lock_for};
 
 pub fn routes(api: &mut Api) {
-    api.open("POST /api/v1/auth/login", "Sign in with a password", login);
+    api.open("POST /api/v1/auth/login", "Sign in with a password", login).crowded();
 }
 
 /// Give `email` or `username`. Either field takes either kind of name.
@@ -47,6 +48,12 @@ struct Subject {
     id: UserId,
     user: Option<Stored<User>>,
     attempts: Option<Stored<Attempts>>,
+    lock: Lock,
+}
+
+/// Every spelling of a name shares one count, whether or not the name is anybody's.
+fn common_name(typed: &str) -> String {
+    Claim::typed(typed).as_ref().map(Claim::common_name).unwrap_or_default()
 }
 
 /// Within a tenant, an address also names the account that had to give it up there, unless its new holder has joined.
@@ -70,10 +77,10 @@ async fn look_up(cx: &Context, (name, within): (&str, Option<&TenantId>)) -> Res
     };
     // What is not a name may well be a password typed into the wrong box, and must not reach the audit log.
     let attempted = claim.as_ref().map_or("(not a name)".to_owned(), |_| fold(&excerpt(name, 254)));
-    // Every spelling of a name shares one count, whether or not the name is anybody's.
-    let id = known.unwrap_or_else(|| derived_id(&claim.as_ref().map(Claim::common_name).unwrap_or_default()));
+    let id = known.unwrap_or_else(|| derived_id(&common_name(name)));
     let (user, attempts) = Account::read(cx, &id).await?;
-    Ok(Subject { attempted, id, user, attempts })
+    let lock = lock_for(cx, Guessed::Password, user.as_deref(), attempts.as_deref());
+    Ok(Subject { attempted, id, user, attempts, lock })
 }
 
 /// `name` is what was typed, and the tenant whose page or app it was typed into.
@@ -83,11 +90,19 @@ pub async fn with_password(
     password: &Secret,
     sign_in: &SignIn,
 ) -> Result<Step> {
-    // Only checking the password tells a guesser anything, so the name is looked up while the slot is being taken.
-    let (subject, slot) = alongside(look_up(cx, name), cx.address_slot()).await;
+    let common = common_name(name.0);
+    let aim = Aim::at("password", &common);
+    let (subject, slot) = if cx.browser.is_some() {
+        let subject = look_up(cx, name).await?;
+        let slot = cx.address_slot(Aim { browser: subject.lock.browser.as_ref(), ..aim }).await;
+        (Ok(subject), slot)
+    } else {
+        // Only checking the password tells a guesser anything, so the name is looked up while the slot is being taken.
+        alongside(look_up(cx, name), cx.address_slot(aim)).await
+    };
     let slot = &slot?;
     let checked = async {
-        let Subject { attempted, id, user, attempts } = subject?;
+        let Subject { attempted, id, user, attempts, lock } = subject?;
         let guess = Guess {
             cx,
             user_id: &id,
@@ -95,6 +110,8 @@ pub async fn with_password(
             attempted: &attempted,
             method: "password",
             password: Some(password),
+            lock,
+            tenant: name.1,
         };
         let check = |reserved| async {
             let stored = user.as_ref().and_then(|user| user.password.as_ref());
@@ -102,10 +119,10 @@ pub async fn with_password(
             let user = user.clone().ok_or_else(|| Error::unauthorized("unknown_user"))?;
             ensure!(correct, Error::unauthorized("invalid_password"));
             let sign_in = &SignIn { proof: user.password_proof(), ..sign_in.clone() };
-            let account = Account { edit: UserEdit::of(cx, user), attempts: Some(reserved) };
+            let account = Account::new(UserEdit::of(cx, user), Some(reserved));
             // A refused account keeps the slot as a wrong guess does, or the limit would tell its password.
             cx.check_may_sign_in(&account, sign_in).await?;
-            alongside(slot.give_back(), finish(cx, account, password, sign_in)).await.1
+            alongside(slot.give_back(), finish(cx, account, (password, &guess.lock), sign_in)).await.1
         };
         guess.run(attempts, check).await
     };
@@ -113,7 +130,12 @@ pub async fn with_password(
 }
 
 /// Starts the session, unless the password has changed since it was checked, and upgrades an outdated hash with it.
-async fn finish(cx: &Context, account: Account<'_>, password: &Secret, sign_in: &SignIn) -> Result<Step> {
+async fn finish(
+    cx: &Context,
+    account: Account<'_>,
+    (password, lock): (&Secret, &Lock),
+    sign_in: &SignIn,
+) -> Result<Step> {
     let user = &account.edit.user;
     let (id, epoch) = (&user.id.clone(), user.session_epoch);
     let outdated = user.password.as_ref().is_some_and(|stored| stored.is_outdated(password, cx.settings.hash_scheme));
@@ -126,6 +148,7 @@ async fn finish(cx: &Context, account: Account<'_>, password: &Secret, sign_in: 
                 Some(account) => account,
                 None => Account::load(cx, id, Some(epoch)).await?,
             };
+            account.passed = Some(lock.clone());
             if upgraded.is_some() {
                 account.edit.user.password = upgraded.clone();
             }

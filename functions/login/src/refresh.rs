@@ -3,6 +3,7 @@
 use aegis_shared::http::{Api, Cx, JsonOrForm, Reply};
 use aegis_shared::model::audit::Outcome;
 use aegis_shared::model::cookies;
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{SessionId, UserId};
 use aegis_shared::model::refresh::{Presented, RefreshSecret};
 use aegis_shared::model::secret::Secret;
@@ -19,7 +20,8 @@ use utoipa::ToSchema;
 use crate::answer::{self, SignedIn};
 
 pub fn routes(api: &mut Api) {
-    api.open("POST /api/v1/auth/refresh", "Rotate the refresh token and get a new access token", refresh);
+    api.open("POST /api/v1/auth/refresh", "Rotate the refresh token and get a new access token", refresh)
+        .limited_by_handler();
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -29,14 +31,19 @@ struct Refresh {
 }
 
 async fn refresh(cx: Cx, JsonOrForm(given): JsonOrForm<Refresh>) -> Result<Reply<SignedIn>> {
+    cx.limit_refusals("refresh", redeem(&cx, given).await).await
+}
+
+async fn redeem(cx: &Cx, given: Refresh) -> Result<Reply<SignedIn>> {
+    cx.check_address().await?;
     cx.check_origin()?;
     let text = given.refresh_token.or_else(|| cx.cookie(cookies::REFRESH).map(Secret::new)).unwrap_or_default();
     let Some(Token::Refresh { user_id, session_id, secret }) = Token::parse(text.expose()) else {
         return Err(Error::unauthorized("not a refresh token"));
     };
-    let (user, tokens) = cx.retry(|| rotate(&cx, &user_id, &session_id, &secret)).await?;
+    let (user, tokens) = cx.retry(|| rotate(cx, &user_id, &session_id, &secret)).await?;
     cx.set_token_cookies(&tokens);
-    Ok(answer::tokens(&cx, &user, tokens))
+    Ok(answer::tokens(cx, &user, tokens))
 }
 
 async fn rotate(
@@ -48,7 +55,11 @@ async fn rotate(
     let (user, stored) = cx.read_session(user_id, session_id).await?;
     let (mut session, now) = (stored.value(), cx.now());
     let chain = session.refresh.as_mut().ok_or_else(|| Error::unauthorized("the session has no refresh token"))?;
-    let tokens = match chain.judge(secret, now) {
+    let verdict = chain.judge(secret, now);
+    if matches!(verdict, Presented::Current | Presented::Repeat(_)) {
+        cx.limit_refreshes(session_id.as_str(), |entry| entry.of_session(&user, session_id)).await?;
+    }
+    let tokens = match verdict {
         Presented::Invalid => return Err(Error::unauthorized("wrong refresh token")),
         Presented::Repeat(current) => cx.session_tokens(&user, &session, current).await?,
         Presented::Current => {
@@ -67,8 +78,7 @@ async fn rotate(
         }
         Presented::Reused => {
             let mut edit = UserEdit::of(cx, user);
-            let entry =
-                cx.entry("auth.refresh_reuse").of(&edit.user).outcome(Outcome::Denied).on("session", session_id);
+            let entry = cx.entry(Event::AuthRefreshReuse).of_session(&edit.user, session_id).outcome(Outcome::Denied);
             edit.tx.audit(entry.with("email", &edit.user.email));
             edit.end_sessions(std::slice::from_ref(session_id), EndReason::RefreshReuse, None);
             edit.commit().await?;

@@ -1,10 +1,13 @@
 //! The second step of a sign-in.
 
 use aegis_shared::http::{Api, Cx, Json};
-use aegis_shared::model::id::SessionId;
+use aegis_shared::model::event::Event;
+use aegis_shared::model::lockout::Guessed;
 use aegis_shared::model::secret::{Digest, Secret, typed_code_digest};
 use aegis_shared::model::session::{PendingSignIn, Proof, SecondFactor, Session, SignInMethod};
+use aegis_shared::service::address_slot::Aim;
 use aegis_shared::service::context::Context;
+use aegis_shared::service::sessions::Earlier;
 use aegis_shared::service::sign_in::{Account, Carrier, SignIn, Step};
 use aegis_shared::service::user_edit::UserEdit;
 use aegis_shared::store::{Once, Stored};
@@ -13,11 +16,11 @@ use serde::Deserialize;
 use utoipa::ToSchema;
 
 use crate::answer::{self, SignInAnswer};
-use crate::guess::Guess;
+use crate::guess::{Guess, lock_for};
 use crate::links::whose::start_afresh;
 
 pub fn routes(api: &mut Api) {
-    api.open("POST /api/v1/auth/mfa/verify", "Finish a sign-in with a code or a recovery code", verify);
+    api.open("POST /api/v1/auth/mfa/verify", "Finish a sign-in with a code or a recovery code", verify).crowded();
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -56,36 +59,50 @@ pub async fn with_code(
     digest: &Digest,
     code: &Secret,
     carrier: Carrier,
-    replaces: Option<SessionId>,
+    replaces: Option<Earlier>,
 ) -> Result<Step> {
-    cx.limit_guesses(async {
-        let user_id = match pending(cx, digest).await {
-            Err(error) if error.kind == Kind::Unauthorized => {
-                return cx.audit(cx.failed_sign_in("mfa", None, error.reason())).await.and(Err(error));
-            }
-            found => found?.into_value().data.user_id,
-        };
-        let (user, seen) = Account::read(cx, &user_id).await?;
-        let attempted = user.as_ref().map_or("", |user| user.email.as_str());
-        let guess = Guess { cx, user_id: &user_id, user: user.as_deref(), attempted, method: "mfa", password: None };
-        let attempt = || async {
-            let (mut account, mut sign_in) = resume(cx, digest, SecondFactor::Totp, carrier).await?;
-            sign_in.proof.second_factor = Some(spend_code(cx, &mut account.edit, &sign_in.proof, code).await?);
-            cx.start_session(account, SignIn { replaces: replaces.clone(), ..sign_in }).await
-        };
-        guess.run(seen, |_| cx.retry(attempt)).await
-    })
-    .await
+    let waiting = match pending(cx, digest).await {
+        Err(error) if error.kind == Kind::Unauthorized => {
+            let refuse = async { cx.audit(cx.failed_sign_in("mfa", None, error.reason())).await.and(Err(error)) };
+            return cx.limit_guesses(Aim::at("pending", digest.as_str()), refuse).await;
+        }
+        found => found?.into_value().data,
+    };
+    let (user, seen) = Account::read(cx, &waiting.user_id).await?;
+    let guess = Guess {
+        cx,
+        user_id: &waiting.user_id,
+        user: user.as_deref(),
+        attempted: user.as_ref().map_or("", |user| user.email.as_str()),
+        method: "mfa",
+        password: None,
+        lock: lock_for(cx, Guessed::Code(waiting.proof.confined_to.clone()), user.as_deref(), seen.as_deref()),
+        tenant: waiting.tenant(),
+    };
+    let attempt = || async {
+        let (mut account, mut sign_in) = resume(cx, digest, SecondFactor::Totp, carrier).await?;
+        sign_in.proof.second_factor = Some(spend_code(cx, &mut account.edit, &waiting, code).await?);
+        account.passed = Some(guess.lock.clone());
+        cx.start_session(account, SignIn { replaces: replaces.clone(), ..sign_in }).await
+    };
+    let aim = Aim { browser: guess.lock.browser.as_ref(), ..Aim::at("code", waiting.user_id.as_str()) };
+    cx.limit_guesses(aim, guess.run(seen, |_| cx.retry(attempt))).await
 }
 
-async fn spend_code(cx: &Context, edit: &mut UserEdit<'_>, proof: &Proof, code: &Secret) -> Result<SecondFactor> {
+async fn spend_code(
+    cx: &Context,
+    edit: &mut UserEdit<'_>,
+    waiting: &PendingSignIn,
+    code: &Secret,
+) -> Result<SecondFactor> {
     let (owner, digest) = (edit.user.totp_owner(), typed_code_digest(code.expose()));
-    let asked = edit.user.factors_asked(edit.user.backer_of(proof));
+    let asked = edit.user.factors_asked(edit.user.backer_of(&waiting.proof));
     for backer in asked.iter().filter(|set| set.has_totp()).map(|set| set.tenant.cloned()).collect::<Vec<_>>() {
         let factors = edit.user.factors_mut(backer.as_ref());
         if factors.recovery_codes.extract_if(.., |kept| *kept == digest).count() > 0 {
             let left = factors.recovery_codes.len();
-            edit.tx.audit(cx.entry("mfa.recovery_code_used").of(&edit.user).with("left", left));
+            edit.tx
+                .audit(cx.entry(Event::MfaRecoveryCodeUsed).of_member(&edit.user, waiting.tenant()).with("left", left));
             edit.notify("A recovery code was used");
             return Ok(SecondFactor::RecoveryCode);
         }

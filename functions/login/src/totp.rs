@@ -2,6 +2,7 @@
 
 use aegis_shared::http::{Access, Api, Cx, Json, NoContent, Reply};
 use aegis_shared::model::account::FactorsMut;
+use aegis_shared::model::event::Event;
 use aegis_shared::model::principal::{OWN_SIGN_IN_REQUIRED, Principal};
 use aegis_shared::model::secret::{Secret, typed_code, typed_code_digest};
 use aegis_shared::model::session::SecondFactor;
@@ -74,7 +75,7 @@ async fn enroll(cx: Cx, who: Principal, (): ()) -> Result<Reply<TotpEnrollment>>
         ensure!(!active, Error::conflict("An authenticator app is already active; remove it first"));
         *edit.user.factors_mut(who.backer()).totp =
             Some(Totp { secret: sealed.clone(), active: false, used_steps: Vec::new() });
-        edit.tx.audit(cx.entry_by(&who, "mfa.enrollment_started"));
+        edit.tx.audit(cx.entry_by(&who, Event::MfaEnrollmentStarted));
         edit.commit().await
     })
     .await?;
@@ -105,7 +106,7 @@ async fn confirm(cx: Cx, who: Principal, Json(given): Json<FirstCode>) -> Result
         );
         totp.active = true;
         let codes = issue_codes(&cx, factors);
-        edit.tx.audit(cx.entry_by(&who, "mfa.enabled"));
+        edit.tx.audit(cx.entry_by(&who, Event::MfaEnabled));
         edit.notify("An authenticator app was added");
         edit.commit().await.map(|_| codes)
     })
@@ -124,7 +125,7 @@ async fn disable(cx: Cx, who: Principal, (): ()) -> Result<NoContent> {
         let mut edit = UserEdit::own(&cx, who.fresh_session(cx.now())?).await?;
         let factors = with_app(&mut edit.user, &who)?;
         (*factors.totp, *factors.recovery_codes) = (None, Vec::new());
-        edit.tx.audit(cx.entry_by(&who, "mfa.disabled"));
+        edit.tx.audit(cx.entry_by(&who, Event::MfaDisabled));
         edit.notify("The authenticator app was removed");
         edit.commit().await.map(|_| NoContent)
     })
@@ -135,7 +136,7 @@ async fn regenerate(cx: Cx, who: Principal, (): ()) -> Result<Reply<RecoveryCode
     cx.retry(|| async {
         let mut edit = UserEdit::own(&cx, who.fresh_session(cx.now())?).await?;
         let codes = issue_codes(&cx, with_app(&mut edit.user, &who)?);
-        edit.tx.audit(cx.entry_by(&who, "mfa.recovery_codes_replaced"));
+        edit.tx.audit(cx.entry_by(&who, Event::MfaRecoveryCodesReplaced));
         edit.notify("New recovery codes were made");
         edit.commit().await.map(|_| codes)
     })

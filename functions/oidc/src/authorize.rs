@@ -3,6 +3,7 @@
 use aegis_shared::http::page::{Answer, Page, with_query};
 use aegis_shared::http::{Api, Cx, Fields, Form, Query};
 use aegis_shared::model::audit::Outcome;
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::TenantId;
 use aegis_shared::model::principal::Principal;
 use aegis_shared::model::secret::from_base64url;
@@ -15,18 +16,20 @@ use utoipa::ToSchema;
 
 use crate::clients::{self, Client, GrantType};
 use crate::token::{Code, IdTokenHint};
-use crate::visitor::{self, Visitor};
+use crate::visitor::{self, Visitor, host_of};
 use crate::{consent, refusal};
 
 pub fn routes(api: &mut Api) {
-    api.open("GET /oauth/authorize", "Start an authorization", |cx, Query(request)| authorize(cx, request, None));
+    api.open("GET /oauth/authorize", "Start an authorization", |cx, Query(request)| authorize(cx, request, None))
+        .crowded();
     // A POST from another site brings no cookies, so it goes on as a GET.
     api.open("POST /oauth/authorize", "Start an authorization by form", |_, Fields::<AuthorizationRequest>(request)| async move {
         Ok(Answer::Redirect(request.url("/oauth/authorize")))
-    });
+    }).crowded();
     api.open("POST /oauth/consent", "Answer the consent page", |cx, (Query(request), Form::<Decision>(given))| {
         authorize(cx, request, Some(given.decision == "allow"))
-    });
+    })
+    .crowded();
 }
 
 #[derive(Clone, Serialize, Deserialize, ToSchema)]
@@ -130,10 +133,13 @@ impl AuthorizationRequest {
         Self { prompt, max_age: None, signed_in_after: Some(cx.now()), ..self.clone() }.url("/oauth/authorize")
     }
 
-    fn to_sign_in(&self, cx: &Cx, client: &Client) -> Answer {
+    fn to_sign_in(&self, cx: &Cx, client: &Client, visitor: &Visitor) -> Answer {
         let again = self.after_signing_in(cx);
         let tenant = client.tenant_id.as_ref().map_or("", TenantId::as_str);
-        cx.to_sign_in(&again, &[("login_hint", self.login_hint.as_deref().unwrap_or_default()), ("tenant_id", tenant)])
+        cx.to_sign_in(
+            &again,
+            &[("login_hint", self.login_hint.as_deref().unwrap_or_default()), ("tenant_id", tenant), visitor.notice()],
+        )
     }
 
     /// RFC 9207 adds `iss`, so that a client of several providers knows who is answering.
@@ -166,6 +172,11 @@ async fn authorize(cx: Cx, request: AuthorizationRequest, allowed: Option<bool>)
         redirect_uri.ok_or_else(|| Error::invalid("The app's redirect_uri is missing or not registered"))?;
     match decide(&cx, &client, &request, redirect_uri, allowed).await {
         Err(error) if error.kind == Kind::Invalid => {
+            // An app that asks in silence must be answered in silence.
+            let silent = request.prompts("none") && error.code == "login_required";
+            if !silent && !visitor::may_be_sent_to(&cx, &client).await? {
+                return cx.same_site_hop().ok_or(error);
+            }
             Ok(request.respond(&cx, redirect_uri, &[("error", error.code), ("error_description", &error.detail)]))
         }
         outcome => outcome,
@@ -186,8 +197,10 @@ async fn decide(
     };
     let who = match visitor::of(cx, client).await? {
         Visitor::Ready(who) if request.is_met_by(cx, &who).await? => who,
-        Visitor::Ready(_) | Visitor::SignedOut => {
-            return cx.same_site_hop().map_or_else(|| interact("login_required", request.to_sign_in(cx, client)), Ok);
+        visitor @ (Visitor::Ready(_) | Visitor::SignedOut | Visitor::KeptToProvider) => {
+            return cx
+                .same_site_hop()
+                .map_or_else(|| interact("login_required", request.to_sign_in(cx, client, &visitor)), Ok);
         }
         Visitor::Owing(owed) => {
             return interact("interaction_required", visitor::detour(owed, &request.url("/oauth/authorize")));
@@ -201,20 +214,16 @@ async fn decide(
         Visitor::Outsider => return Err(refusal("access_denied", "The user has no access to this client's tenant")),
     };
     let (user, session) = (who.user()?, who.session()?);
-    let settled = !request.prompts("consent")
-        && (client.first_party || consent::covering(user, session, client, &scopes).is_some());
+    let settled = !request.prompts("consent") && consent::is_settled(user, session, client, &scopes, redirect_uri);
     match allowed {
         None if !settled => {
-            let host = url::Url::parse(redirect_uri)
-                .ok()
-                .and_then(|url| url.host_str().map(str::to_owned))
-                .unwrap_or("the app".to_owned());
+            let host = host_of(redirect_uri);
             let page =
                 consent::page(client, user, &scopes).form(&request.url("/oauth/consent")).choice("Allow", "Deny");
             return interact("consent_required", page.note(format!("Either way you go on to {host}.")).into());
         }
         Some(false) => {
-            cx.audit(cx.entry_by(&who, "consent.refused").outcome(Outcome::Denied).on("client", &client.id)).await?;
+            cx.audit(client.concerns(cx.entry_by(&who, Event::ConsentRefused)).outcome(Outcome::Denied)).await?;
             return Err(refusal("access_denied", "The user refused"));
         }
         _ => {}
@@ -228,7 +237,7 @@ async fn decide(
                 cx,
                 client,
                 session,
-                consent::give(cx, &mut edit, session, client, &scopes),
+                consent::give(cx, &mut edit, session, client, &scopes, allowed.is_some()),
                 scopes.clone(),
                 who.tenant_id.as_ref(),
             ),
@@ -239,9 +248,7 @@ async fn decide(
             issued_at: cx.now(),
             spent: false,
         };
-        edit.tx
-            .create(&code)
-            .audit(cx.entry_by(&who, "oauth.authorized").on("client", &client.id).with("scopes", &scopes));
+        edit.tx.create(&code).audit(client.concerns(cx.entry_by(&who, Event::OauthAuthorized)).with("scopes", &scopes));
         edit.commit().await
     })
     .await?;

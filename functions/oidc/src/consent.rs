@@ -4,10 +4,11 @@ use std::collections::HashSet;
 
 use aegis_shared::http::page::Page as Html;
 use aegis_shared::http::{Access, Api, Cx, NoContent};
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{ClientId, GrantId};
 use aegis_shared::model::name::Label;
 use aegis_shared::model::principal::Principal;
-use aegis_shared::model::session::Session;
+use aegis_shared::model::session::{EndReason, Session};
 use aegis_shared::model::time::Time;
 use aegis_shared::model::user::{Consent, User};
 use aegis_shared::service::context::Context;
@@ -15,6 +16,7 @@ use aegis_shared::service::user_edit::UserEdit;
 use aegis_shared::store::{Key, Page};
 use aegis_shared::{Error, Result, ensure};
 use serde::Serialize;
+use url::Url;
 use utoipa::ToSchema;
 
 use crate::clients::Client;
@@ -30,7 +32,7 @@ pub fn routes(api: &mut Api) {
 }
 
 /// A consent of the person's, or of the tenant that backs the session. A tenant's is never taken for the person's.
-pub fn covering<'a>(user: &'a User, session: &Session, client: &Client, scopes: &[String]) -> Option<&'a Consent> {
+fn covering<'a>(user: &'a User, session: &Session, client: &Client, scopes: &[String]) -> Option<&'a Consent> {
     user.consents.iter().find(|consent| {
         consent.client_id == client.id
             && (consent.confined_to.is_none() || consent.confined_to == session.proof.confined_to)
@@ -38,17 +40,40 @@ pub fn covering<'a>(user: &'a User, session: &Session, client: &Client, scopes: 
     })
 }
 
-/// Widening a consent keeps its id, and so the tokens that rest on it.
-pub fn give(cx: &Context, edit: &mut UserEdit<'_>, session: &Session, client: &Client, scopes: &[String]) -> GrantId {
-    if let Some(consent) = covering(&edit.user, session, client, scopes) {
+/// Whether the user themselves said yes. Where that was not recorded, a first-party client may have gone unasked.
+fn was_asked(consent: &Consent, client: &Client) -> bool {
+    consent.asked.unwrap_or(!client.first_party)
+}
+
+/// Whether the client may go ahead without the consent page.
+pub fn is_settled(user: &User, session: &Session, client: &Client, scopes: &[String], redirect_uri: &str) -> bool {
+    // A tenant calls its app the user's own only if the user is nobody else's.
+    let exempt = client.first_party && client.tenant_id.as_ref().is_none_or(|tenant| user.belongs_only_to(tenant));
+    // Any program on the device can pose as a public client that has no https address (RFC 8252, section 8.6).
+    let recognisable = !client.is_public() || Url::parse(redirect_uri).is_ok_and(|url| url.scheme() == "https");
+    exempt || (recognisable && covering(user, session, client, scopes).is_some_and(|given| was_asked(given, client)))
+}
+
+/// Widening a consent keeps its id, and so the tokens that rest on it. `asked` says that the user saw the page.
+pub fn give(
+    cx: &Context,
+    edit: &mut UserEdit<'_>,
+    session: &Session,
+    client: &Client,
+    scopes: &[String],
+    asked: bool,
+) -> GrantId {
+    let enough = |consent: &&Consent| !asked || was_asked(consent, client);
+    if let Some(consent) = covering(&edit.user, session, client, scopes).filter(enough) {
         return consent.id.clone();
     }
     let (consents, backer) = (&mut edit.user.consents, &session.proof.confined_to);
     let earlier =
         consents.extract_if(.., |consent| consent.client_id == client.id && consent.confined_to == *backer).next();
-    let allowed = |scope: &&String| {
-        scopes.contains(scope) || earlier.as_ref().is_some_and(|earlier| earlier.scopes.contains(scope))
-    };
+    // A yes to these scopes is none to others that were taken unasked.
+    let kept = earlier.as_ref().filter(enough);
+    let allowed =
+        |scope: &&String| scopes.contains(scope) || kept.is_some_and(|earlier| earlier.scopes.contains(scope));
     let scopes: Vec<_> = client.scopes.iter().filter(allowed).cloned().collect();
     let id = earlier.as_ref().map_or_else(|| cx.random.id(), |earlier| earlier.id.clone());
     let limit = if backer.is_some() { MAX_TENANTS_CONSENTS } else { MAX_CONSENTS };
@@ -60,8 +85,10 @@ pub fn give(cx: &Context, edit: &mut UserEdit<'_>, session: &Session, client: &C
         scopes: scopes.clone(),
         granted_at: cx.now(),
         confined_to: backer.clone(),
+        asked: Some(asked),
     });
-    edit.tx.audit(cx.entry("consent.granted").of(&edit.user).on("client", &client.id).with("scopes", scopes));
+    let entry = cx.entry(Event::ConsentGranted).of_member(&edit.user, session.tenant());
+    edit.tx.audit(client.concerns(entry).with("scopes", scopes));
     id
 }
 
@@ -109,7 +136,14 @@ async fn withdraw(cx: Cx, who: Principal, (): ()) -> Result<NoContent> {
             edit.user.consents.extract_if(.., |consent| consent.client_id == id).count() > 0,
             Error::not_found("authorised app")
         );
-        edit.tx.audit(cx.entry_by(&who, "consent.withdrawn").on("client", &id));
+        let entry = cx.entry_by(&who, Event::ConsentWithdrawn).on("client", &id);
+        edit.tx.audit(match Client::find(&cx, Some(id.as_str())).await? {
+            Some(client) => client.concerns(entry),
+            None => entry.tenant(None),
+        });
+        let sessions = cx.live_sessions(&edit.user, &edit.user.sessions).await?;
+        let tools = sessions.iter().filter(|session| session.client_id.as_ref() == Some(&id));
+        edit.end_sessions(&Vec::from_iter(tools.map(|session| session.id.clone())), EndReason::Revoked, who.user_id());
         edit.commit().await.map(|_| NoContent)
     })
     .await

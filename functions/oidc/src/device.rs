@@ -3,13 +3,19 @@
 use aegis_shared::http::page::{Answer, Field, Page, with_query};
 use aegis_shared::http::{Api, Cx, Fields, Form, Query, Reply};
 use aegis_shared::model::audit::Outcome;
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{ClientId, GrantId, SessionId, UserId};
+use aegis_shared::model::oauth::Grant;
+use aegis_shared::model::principal::Principal;
 use aegis_shared::model::secret::{Digest, Secret, sha256, typed_code, typed_code_digest};
-use aegis_shared::model::session::{Proof, SignInMethod};
+use aegis_shared::model::session::{EndReason, Proof, SignInMethod};
 use aegis_shared::model::time::{HOUR, MINUTE, Time};
+use aegis_shared::service::address_slot::Aim;
+use aegis_shared::service::admission::unless_dead;
+use aegis_shared::service::context::Context;
 use aegis_shared::service::sign_in::{Account, Carrier, SignIn};
 use aegis_shared::service::user_edit::UserEdit;
-use aegis_shared::store::{Key, Place, Stored};
+use aegis_shared::store::{Key, Place, Stored, Tx};
 use aegis_shared::{Error, Result, ensure, record};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -97,7 +103,7 @@ async fn start(
             state: State::Waiting { next_poll_at: now },
             expires_at: now.plus(LIFE_SECONDS),
         };
-        let entry = cx.entry("oauth.device_requested").tenant(client.tenant_id.as_ref()).on("client", &client.id);
+        let entry = client.concerns(cx.entry(Event::OauthDeviceRequested));
         cx.store.write(|tx| tx.create(&code).audit(entry)).await?;
         let verification_uri_complete = with_query(&verification_uri, &[("user_code", &user_code)]);
         Ok(Reply(DeviceAuthorization {
@@ -129,16 +135,22 @@ async fn page(cx: Cx, given: TypedCode) -> Result<Answer> {
         .field(field)
         .button("Continue");
     let Some(typed) = given.user_code.as_deref() else { return Ok(ask.into()) };
-    let (code, client) = match cx.limit_guesses(waiting(&cx, typed)).await {
+    // Someone who is signed in has a count of their own, which their neighbours' typos leave alone.
+    let typist = cx.visitor().await?;
+    let aim = Aim::at("user_code", typist.as_ref().map_or("", Principal::subject));
+    let (code, client) = match cx.limit_guesses(aim, waiting(&cx, typed)).await {
         Ok(found) => found,
         Err(error) => return ask.refused(&cx, error, ""),
     };
     let here = with_query(PAGE, &[("user_code", typed)]);
     let who = match visitor::of(&cx, &client).await? {
         Visitor::Ready(who) => who,
-        Visitor::SignedOut => {
+        visitor @ (Visitor::SignedOut | Visitor::KeptToProvider) => {
             return Ok(cx.same_site_hop().unwrap_or_else(|| {
-                cx.to_sign_in(&here, &[("tenant_id", client.tenant_id.as_ref().map_or("", |id| id.as_str()))])
+                cx.to_sign_in(
+                    &here,
+                    &[("tenant_id", client.tenant_id.as_ref().map_or("", |id| id.as_str())), visitor.notice()],
+                )
             }));
         }
         Visitor::Owing(owed) => return Ok(visitor::detour(owed, &here)),
@@ -160,15 +172,15 @@ async fn page(cx: Cx, given: TypedCode) -> Result<Answer> {
         let ((stored, _), session) = (waiting(&cx, typed).await?, who.session()?);
         let mut edit = UserEdit::own(&cx, session).await?;
         let (state, entry) = if allowed {
-            let consent_id = consent::give(&cx, &mut edit, session, &client, &stored.scopes);
+            let consent_id = consent::give(&cx, &mut edit, session, &client, &stored.scopes, true);
             (
                 State::Approved { user_id: session.user_id.clone(), session_id: session.id.clone(), consent_id },
-                cx.entry_by(&who, "oauth.authorized"),
+                cx.entry_by(&who, Event::OauthAuthorized),
             )
         } else {
-            (State::Refused, cx.entry_by(&who, "consent.refused").outcome(Outcome::Denied))
+            (State::Refused, cx.entry_by(&who, Event::ConsentRefused).outcome(Outcome::Denied))
         };
-        edit.tx.update(&stored, &DeviceCode { state, ..stored.value() }).audit(entry.on("client", &client.id));
+        edit.tx.update(&stored, &DeviceCode { state, ..stored.value() }).audit(client.concerns(entry));
         edit.commit().await
     })
     .await?;
@@ -200,11 +212,23 @@ pub async fn redeem(issuer: &Issuer<'_>, device_code: &Secret) -> Result<TokenRe
     let sign_in = SignIn { proof, carrier: Carrier::Grant, tenant_id: approving.tenant_id.clone(), replaces: None };
     cx.check_may_sign_in(&account, &sign_in).await?;
     let mut session = cx.new_session(&user, &sign_in);
-    session.authenticated_at = approving.authenticated_at;
+    (session.authenticated_at, session.client_id) = (approving.authenticated_at, Some(client.id.clone()));
     let mut grant = new_grant(cx, client, &session, consent_id.clone(), code.scopes.clone(), None);
-    grant.tenant_id = Some(issuer.tenant_of(&user, &session, &grant).await?).filter(|_| client.tenant_aware);
+    grant.tenant_id = Some(issuer.reach(&user, &session, &grant).await?.0).filter(|_| client.tenant_aware);
     let refresh = issuer.open(&mut grant);
     let response = issuer.for_user(&user, &session, &grant, refresh, None).await?;
-    account.edit.tx.delete(&code).create(&grant).audit(issuer.entry(GrantType::DeviceCode, Some(&user)));
+    account.edit.tx.delete(&code).create(&grant).audit(issuer.entry(GrantType::DeviceCode, Some(&user), &response));
     cx.open_session(account, session, &sign_in).await.map(|_| response)
+}
+
+/// Commits `tx`, which ends the grant. A tool's session exists for that grant alone, and ends with it.
+pub async fn end_with_grant(cx: &Context, tx: Tx, grant: &Grant, reason: EndReason) -> Result<()> {
+    let live = unless_dead(cx.read_session(&grant.user_id, &grant.session_id).await)?;
+    let Some((user, _)) = live.filter(|(_, session)| session.proof.method == SignInMethod::DeviceCode) else {
+        return cx.store.commit(tx).await;
+    };
+    let mut edit = UserEdit::of(cx, user);
+    edit.tx = tx;
+    edit.end_sessions(std::slice::from_ref(&grant.session_id), reason, None);
+    edit.commit().await.map(drop)
 }

@@ -13,7 +13,7 @@ use aegis_shared::{Error, Result, ensure};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::clients::{self, AuthMethod, Client, ClientProof};
+use crate::clients::{self, Client, ClientProof};
 use crate::token::{Issuer, live_grant};
 
 pub fn routes(api: &mut Api) {
@@ -48,8 +48,9 @@ fn inactive() -> Error {
 
 async fn access(cx: &Cx, client: &Client, token: &Token) -> Result<LiveToken> {
     let who = cx.authenticate(token, &TenantChoice::requiring(client.tenant_id.clone())).await?;
-    let claims =
-        who.claims().filter(|claims| claims.client_id.as_ref() == Some(&client.id) || claims.aud == client.audience());
+    let claims = who
+        .claims()
+        .filter(|claims| claims.client_id.as_ref() == Some(&client.id) || claims.audience() == client.audience());
     let claims = claims
         .filter(|_| who.restriction.is_none() && (client.tenant_id.is_none() || client.tenant_id == who.tenant_id));
     let claims = claims.ok_or_else(inactive)?.clone();
@@ -57,9 +58,9 @@ async fn access(cx: &Cx, client: &Client, token: &Token) -> Result<LiveToken> {
         token_type: claims.token_type(),
         tenant_id: who.tenant_id.clone(),
         permissions: who.permissions().cloned().collect(),
+        aud: claims.audience().to_owned(),
         iss: claims.iss,
         sub: claims.sub,
-        aud: claims.aud,
         client_id: claims.client_id,
         scope: claims.scope.unwrap_or_default(),
         exp: claims.exp,
@@ -71,15 +72,16 @@ async fn refresh(cx: &Cx, client: &Client, token: &Secret) -> Result<LiveToken> 
     let (grant, _, verdict) = live_grant(cx, client, token).await?;
     let (user, session) = cx.read_session(&grant.user_id, &grant.session_id).await?;
     ensure!(matches!(verdict, Presented::Current), inactive());
+    let (tenant, scopes) = Issuer { cx, client, jkt: None }.reach(&user, &session, &grant).await?;
     Ok(LiveToken {
         iss: cx.settings.issuer.clone(),
         sub: user.id.to_string(),
         aud: cx.settings.issuer.clone(),
         client_id: Some(client.id.clone()),
-        scope: grant.scopes.join(" "),
+        scope: scopes.join(" "),
         token_type: "refresh_token",
         exp: grant.refresh.iter().map(|chain| chain.expires_at).fold(session.expires_at, Ord::min).seconds(),
-        tenant_id: Some(Issuer { cx, client, jkt: None }.tenant_of(&user, &session, &grant).await?),
+        tenant_id: Some(tenant),
         permissions: Vec::new(),
         cnf: grant.jkt.clone().map(|jkt| Confirmation { jkt }),
     })
@@ -90,10 +92,7 @@ async fn introspect(
     (Fields(proof), Fields(given)): (Fields<ClientProof>, Fields<NamedToken>),
 ) -> Result<Introspection<LiveToken>> {
     let client = clients::authenticate(&cx, &proof).await?;
-    ensure!(
-        client.auth_method != AuthMethod::None,
-        Error::unauthorized("a public client cannot introspect").with_code("invalid_client")
-    );
+    ensure!(!client.is_public(), Error::unauthorized("a public client cannot introspect").with_code("invalid_client"));
     let token = unless_dead(match Token::parse(given.token.expose()) {
         Some(token @ Token::Jwt(_)) => access(&cx, &client, &token).await,
         _ => refresh(&cx, &client, &given.token).await,

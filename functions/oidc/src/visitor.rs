@@ -12,12 +12,21 @@ use crate::clients::Client;
 pub enum Visitor {
     Ready(Box<Principal>),
     SignedOut,
+    /// Signed in, but the tenant takes only its own single sign-on from this person.
+    KeptToProvider,
     /// Signed in, with something to do first.
     Owing(Restriction),
     /// Signed in on one tenant's word, which is not enough here.
     Confined(Email),
     /// Not a member of the client's tenant, or of any.
     Outsider,
+}
+
+impl Visitor {
+    /// What the sign-in page tells someone who is sent back to it.
+    pub fn notice(&self) -> (&'static str, &'static str) {
+        ("notice", if matches!(self, Self::KeptToProvider) { "sso" } else { "" })
+    }
 }
 
 pub async fn of(cx: &Cx, client: &Client) -> Result<Visitor> {
@@ -28,7 +37,8 @@ pub async fn of(cx: &Cx, client: &Client) -> Result<Visitor> {
         client.tenant_id.as_ref().is_none_or(|tenant| who.user().is_ok_and(|user| user.membership(tenant).is_some()));
     let user = who.user()?;
     Ok(match who.restriction {
-        Some(Restriction::MfaSignIn | Restriction::ProviderOnly) => Visitor::SignedOut,
+        Some(Restriction::MfaSignIn) => Visitor::SignedOut,
+        Some(Restriction::ProviderOnly) => Visitor::KeptToProvider,
         // The person belongs to the client's tenant, but another tenant signed them in.
         Some(Restriction::WrongTenant)
             if member && who.backer().is_some() && who.backer() != client.tenant_id.as_ref() =>
@@ -50,4 +60,15 @@ pub fn detour(owed: Restriction, here: &str) -> Answer {
     let page = Page::new("Two-step verification is required")
         .text("Your organisation requires it. Set it up in your account, and then go on.");
     page.alternative("/account/", "Open your account").link(here, "I have set it up").into()
+}
+
+/// Whether the browser may be sent to the client's address unasked. Any tenant can register any address, so a link to
+/// us must not lead a passer-by there (RFC 9700, section 4.11.2).
+pub async fn may_be_sent_to(cx: &Cx, client: &Client) -> Result<bool> {
+    Ok(client.tenant_id.is_none() || cx.visitor().await?.is_some())
+}
+
+/// Where a client's address leads, in words.
+pub fn host_of(uri: &str) -> String {
+    url::Url::parse(uri).ok().and_then(|url| url.host_str().map(str::to_owned)).unwrap_or("the app".to_owned())
 }

@@ -2,6 +2,7 @@
 
 use aegis_shared::edge::vault::Kept;
 use aegis_shared::model::account::PasswordBacker;
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::TenantId;
 use aegis_shared::model::lockout::Attempts;
 use aegis_shared::model::name::Email;
@@ -52,8 +53,12 @@ pub async fn first(cx: &Context) -> Result<(UserEdit<'_>, FirstAdmin)> {
         ..User::new(cx.random.id(), admin.email.clone(), cx.now())
     };
     user.assign(&TenantId::initial(), Role::super_admin())?;
-    let entry =
-        cx.entry("user.created").of(&user).on("user", &user.id).with("email", &user.email).with("source", "bootstrap");
+    let entry = cx
+        .entry(Event::UserCreated)
+        .of(&user)
+        .on("user", &user.id)
+        .with("email", &user.email)
+        .with("source", "bootstrap");
     let mut edit = UserEdit::create(cx, user);
     edit.tx.audit(entry);
     Ok((edit, admin))
@@ -80,7 +85,7 @@ pub async fn recover(cx: &Context, address: Option<&str>) -> Result<()> {
         user.identities.clear();
         user.drop_second_factors();
         user.assign(&TenantId::initial(), Role::super_admin())?;
-        let entry = cx.entry("user.recovered").of(user).on("user", &user.id).with("email", &user.email);
+        let entry = cx.entry(Event::UserRecovered).of(user).on("user", &user.id).with("email", &user.email);
         edit.tx.discard(&Key::<Attempts>::of(&user.id)).audit(entry);
         edit.end_all_sessions(EndReason::PasswordReset, None);
         edit.commit().await.map(drop)

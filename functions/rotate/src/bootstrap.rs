@@ -1,6 +1,7 @@
 //! What a new deployment needs before its first request. Running it again, or twice at once, changes nothing.
 
 use aegis_shared::edge::vault::Kept;
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::TenantId;
 use aegis_shared::model::name::Label;
 use aegis_shared::model::tenant::Tenant;
@@ -29,7 +30,7 @@ pub async fn bootstrap(cx: &Context) -> Result<Option<FirstAdmin>> {
             return Ok(None);
         }
         let (mut edit, first) = admin::first(cx).await?;
-        edit.tx.create(&tenant).audit(cx.entry("tenant.created").tenant(Some(&tenant.id)).on("tenant", &tenant.id));
+        edit.tx.create(&tenant).audit(cx.entry(Event::TenantCreated).tenant(Some(&tenant.id)).on("tenant", &tenant.id));
         edit.commit().await.map(|_| Some(first))
     })
     .await

@@ -1,6 +1,7 @@
 //! Making ring keys, and publishing the public halves of the signing ring.
 
 use aegis_shared::edge::vault::Kept;
+use aegis_shared::model::event::Event;
 use aegis_shared::model::ring::{PUBLISH_AHEAD_SECONDS, PublicKey, PublicKeys, Ring, RingKey};
 use aegis_shared::model::secret::{Secret, base64url};
 use aegis_shared::model::time::Time;
@@ -46,7 +47,7 @@ pub enum Occasion {
 
 pub async fn publish(cx: &Context, ring: &Ring, occasion: Occasion) -> Result<()> {
     let wait = if occasion == Occasion::Rotation { PUBLISH_AHEAD_SECONDS } else { 0 };
-    let event_type = if occasion == Occasion::Emergency { "keys.replaced" } else { "keys.published" };
+    let event = if occasion == Occasion::Emergency { Event::KeysReplaced } else { Event::KeysPublished };
     cx.retry(|| async {
         let stored = cx.store.get(&Key::public_keys()).await?;
         let half = |key: &RingKey| match stored.as_ref().and_then(|published| published.find(&key.id)) {
@@ -62,7 +63,7 @@ pub async fn publish(cx: &Context, ring: &Ring, occasion: Occasion) -> Result<()
         if stored.as_ref().is_some_and(|stored| stored.keys == published.keys) {
             return Ok(());
         }
-        let entry = cx.entry(event_type).with("kids", ring.keys.iter().map(|key| &key.id).collect::<Vec<_>>());
+        let entry = cx.entry(event).with("kids", ring.keys.iter().map(|key| &key.id).collect::<Vec<_>>());
         cx.store.write(|tx| tx.save(stored.as_ref(), &published).audit(entry)).await
     })
     .await

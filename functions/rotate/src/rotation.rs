@@ -2,6 +2,7 @@
 
 use aegis_shared::edge::aws::fault;
 use aegis_shared::edge::vault::{self, Kept, Vault};
+use aegis_shared::model::event::Event;
 use aegis_shared::model::ring::Ring;
 use aegis_shared::service::context::Context;
 use aegis_shared::service::keyring::sign_with;
@@ -140,7 +141,7 @@ impl Rotation<'_> {
         if current != self.version {
             self.pending().await?;
             // No transaction spans the two. In this order a retry may repeat the entry, but cannot lose it.
-            self.cx.audit(self.cx.entry("keys.rotated").with("ring", self.ring.variable())).await?;
+            self.cx.audit(self.cx.entry(Event::KeysRotated).with("ring", self.ring.variable())).await?;
             stage(CURRENT)
                 .move_to_version_id(self.version)
                 .remove_from_version_id(current)

@@ -46,7 +46,7 @@ pub async fn handle(app: &Arc<App>, event: &Value) -> Value {
 }
 
 async fn connect(cx: &Context, id: &str, ticket: &str) -> Result<()> {
-    cx.limit_address().await?;
+    cx.limit_address("socket", cx.crowd_limit()).await?;
     cx.check_address().await?;
     cx.retry(|| async {
         let ticket = cx.store.once::<SocketTicket>(&Digest::of(ticket), cx.now()).await?;

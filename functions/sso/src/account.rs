@@ -1,6 +1,7 @@
 //! From a provider's word to an account: find it, link it or make it. `model::account` says how far that word goes.
 
 use aegis_shared::model::account::{Ceiling, ProviderAccess, make_room};
+use aegis_shared::model::event::Event;
 use aegis_shared::model::name::Email;
 use aegis_shared::model::principal::OWN_SIGN_IN_REQUIRED;
 use aegis_shared::model::role::Role;
@@ -9,6 +10,7 @@ use aegis_shared::model::tenant::Tenant;
 use aegis_shared::model::user::{Identity, User};
 use aegis_shared::service::context::Context;
 use aegis_shared::service::handover::ask_to_accept;
+use aegis_shared::service::providers::live_providers;
 use aegis_shared::service::sign_in::Account;
 use aegis_shared::service::user_edit::UserEdit;
 use aegis_shared::store::Claim;
@@ -59,6 +61,10 @@ impl<'a> Word<'a> {
             _ => return Err(Error::unauthorized(OUTSIDE).advising(ASK_ADMIN)),
         }
         if !linked {
+            // The platform's provider proves the mailbox, and is no more a way round a tenant's provider than mail is.
+            if realm.is_none() && edit.user.is_proved() {
+                edit.user.keep_to_providers(&live_providers(cx, &edit.user).await?);
+            }
             self.link_by_address(edit)?;
         }
         let identity = self.identity(edit)?.clone();
@@ -145,11 +151,11 @@ impl<'a> Word<'a> {
         };
         let role = self.new_role()?;
         user.assign(&self.tenant.id, role)?;
-        let entry = cx.entry("user.created").of(&user).on("user", &user.id).with("email", &user.email);
+        let entry = cx.entry(Event::UserCreated).of(&user).on("user", &user.id).with("email", &user.email);
         let mut edit = UserEdit::create(cx, user);
         edit.tx.audit(entry.with("role", &role.name).with("source", "sso"));
         let proof = self.proof(self.identity(&mut edit)?);
-        Ok(Resolved::SignIn(Box::new(Account { edit, attempts: None }), Box::new(proof)))
+        Ok(Resolved::SignIn(Box::new(Account::new(edit, None)), Box::new(proof)))
     }
 
     fn ask(&self, mut edit: UserEdit<'a>) -> Result<Resolved<'a>> {
@@ -174,9 +180,15 @@ impl<'a> Word<'a> {
         let advice =
             "Your address already has an account. Sign in another way, and link this provider on your account page.";
         ensure!(self.vouched.is_trusted(self.connection), Error::unauthorized(cause).advising(advice));
-        let (handover, backer) = (edit.user.handover_by_provider(realm), edit.user.link_proof().confined_to);
+        let moved = "An organisation moved an account to your address. Ask for a sign-in link by e-mail: its page lets \
+                     you use that account, or get a new one.";
+        ensure!(
+            realm.is_some() || !edit.user.was_moved(),
+            Error::unauthorized("a tenant moved the account to this address").advising(moved)
+        );
+        let handover = edit.user.handover_by_provider(realm);
         let identity = self.identity(edit)?;
-        (identity.confined_to, identity.hands_over) = (realm.cloned().or(backer), handover.is_some());
+        (identity.confined_to, identity.hands_over) = (realm.cloned(), handover.is_some());
         let proof = self.proof(identity);
         if let Some(handover) = handover.filter(|_| !edit.user.has_second_factor()) {
             edit.hand_over(handover, Some(&proof), None);
@@ -199,9 +211,9 @@ impl<'a> Word<'a> {
             let full = Error::conflict(format!("An account has at most {MAX_IDENTITIES} linked identities"));
             ensure!(
                 room,
-                full.advising("This account has too many linked identities. Unlink one on your account page.")
+                full.advising("This account has too many linked identities. Sign in by e-mailed link, and unlink one on your account page.")
             );
-            let entry = cx.entry("sso.identity_linked").of(&edit.user).tenant(realm.or(edit.user.home_tenant()));
+            let entry = cx.entry(Event::SsoIdentityLinked).of(&edit.user).tenant(realm.or(edit.user.home_tenant()));
             edit.tx.audit(entry.on("sso_connection", &connection.id).with("email", &self.vouched.email));
             edit.user.identities.push(Identity {
                 id: id.clone(),
@@ -238,7 +250,7 @@ impl<'a> Word<'a> {
         if role.id != present.id && connection.check_gives(&present).is_ok() {
             edit.user.platform_role = None;
             edit.user.grant(connection.tenant_id.as_ref(), &tenant.id, role)?;
-            let entry = cx.entry("rbac.granted").of(&edit.user).tenant(Some(&tenant.id)).on("user", &edit.user.id);
+            let entry = cx.entry(Event::RbacGranted).of(&edit.user).tenant(Some(&tenant.id)).on("user", &edit.user.id);
             edit.tx.audit(entry.with("role", &role.name).with("previous_role", &present.name).with("source", "sso"));
         }
         Ok(())

@@ -231,6 +231,19 @@ impl Connection {
         if self.tenant_id.is_none() { &cx.platform_outbound } else { &cx.outbound }
     }
 
+    /// Adds the ceiling to a sign-in option that was stored without one, so that mail opens to whoever has outgrown it.
+    pub async fn publish_ceiling(&self, cx: &Context, tx: &mut Tx) -> Result<()> {
+        let Some(stored) = cx.store.get(&Key::<SignInOptions>::of(realm(self.tenant_id.as_ref()))).await? else {
+            return Ok(());
+        };
+        let mut all = stored.value();
+        if let Some(own) = all.options.iter_mut().find(|option| option.id == self.id && option.ceiling.is_none()) {
+            own.ceiling = Some(Ceiling::of(&self.ceiling));
+            tx.update(&stored, &all);
+        }
+        Ok(())
+    }
+
     /// A transaction that audits a change to the connection, and puts it on the sign-in page or takes it off.
     pub async fn change(&self, cx: &Context, entry: Entry, state: State) -> Result<Tx> {
         let stored = cx.store.get(&Key::<SignInOptions>::of(realm(self.tenant_id.as_ref()))).await?;
@@ -268,4 +281,9 @@ impl Connection {
         tx.save(stored.as_ref(), &SignInOptions { tenant_id: self.tenant_id.clone(), options, off }).audit(entry);
         Ok(tx)
     }
+}
+
+pub fn no_connection() -> Error {
+    Error::not_found("single sign-on connection")
+        .advising("This single sign-on is off or gone. Sign in with an e-mailed link, or ask your administrator.")
 }

@@ -2,12 +2,13 @@
 
 use aegis_shared::http::Cx;
 use aegis_shared::http::page::{Answer, Page};
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{ProviderId, SessionId, TenantId, UserId};
 use aegis_shared::model::permission::Right;
 use aegis_shared::model::secret::{Digest, Secret};
 use aegis_shared::model::session::SignInMethod;
 use aegis_shared::model::time::MINUTE;
-use aegis_shared::service::sign_in::{Carrier, SignIn};
+use aegis_shared::service::sign_in::{Carrier, SignIn, TENANT_SUSPENDED, USER_DISABLED};
 use aegis_shared::service::standing::TenantChoice;
 use aegis_shared::service::user_edit::UserEdit;
 use aegis_shared::store::{Key, Once, OneTime, Stored};
@@ -17,6 +18,7 @@ use utoipa::ToSchema;
 
 use crate::account::{Resolved, Word};
 use crate::connection::Connection;
+use crate::connection::no_connection;
 use crate::vouched::Vouched;
 
 const BROWSER_COOKIE: &str = "aegis_sso";
@@ -83,7 +85,7 @@ pub async fn begin(cx: &Cx, connection: &Connection, start: &SsoStart) -> Result
     } else {
         Intent::SignIn
     };
-    ensure!(connection.enabled || intent == Intent::Test, Error::not_found("single sign-on connection"));
+    ensure!(connection.enabled || intent == Intent::Test, no_connection());
     let browser = cx.browser_secret(BROWSER_COOKIE, FLOW_SECONDS);
     let next = start.next.as_deref().and_then(|next| cx.settings.origins.destination(next));
     let (handle, once) = cx
@@ -158,7 +160,13 @@ impl Return<'_> {
             .tenant(self.connection.tenant_id.as_ref())
             .on("sso_connection", &self.connection.id)
             .with("connection", &self.connection.name);
-        cx.retry(|| cx.store.write(|tx| key.iter().fold(tx, |tx, key| tx.discard(key)).audit(entry.clone()))).await
+        cx.retry(|| async {
+            let mut tx = cx.store.tx();
+            self.connection.publish_ceiling(cx, &mut tx).await?;
+            key.iter().fold(&mut tx, |tx, key| tx.discard(key)).audit(entry.clone());
+            cx.store.commit(tx).await
+        })
+        .await
     }
 
     /// The person sees a plain refusal, and the audit log has the cause. So does an admin who is testing.
@@ -168,6 +176,8 @@ impl Return<'_> {
         Err(match self.intent() {
             Intent::Test => Error::invalid(format!("The test failed: {}", error.reason())),
             Intent::Link { .. } if matches!(error.kind, Kind::Conflict | Kind::Forbidden) => error,
+            _ if [USER_DISABLED, TENANT_SUSPENDED].contains(&error.reason()) => Error::unauthorized(error.reason())
+                .advising("Your access here has been turned off. Give your administrator this reference."),
             _ => Error::unauthorized(error.reason()).advising(error.advice),
         })
     }
@@ -214,7 +224,7 @@ impl Return<'_> {
         match self.intent() {
             Intent::Test => {
                 let role = vouched.mapped_role(connection, &tenant).or(tenant.role(&connection.default_role));
-                self.end_flow(cx.entry("sso.tested").with("email", &vouched.email)).await?;
+                self.end_flow(cx.entry(Event::SsoTested).with("email", &vouched.email)).await?;
                 Ok(report(vouched, role.map_or("none", |role| &role.name)).into())
             }
             Intent::Link { user_id, session_id } => {

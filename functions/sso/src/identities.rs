@@ -1,6 +1,7 @@
 //! A user's own linked identities.
 
 use aegis_shared::http::{Access, Api, Cx, NoContent};
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{ProviderId, TenantId};
 use aegis_shared::model::name::Email;
 use aegis_shared::model::principal::Principal;
@@ -83,8 +84,9 @@ async fn unlink(cx: Cx, who: Principal, (): ()) -> Result<NoContent> {
             user.password.is_some() || !user.identities.is_empty(),
             Error::conflict("This is your only way to sign in")
         );
-        let entry = cx.entry_by(&who, "sso.identity_unlinked").on("sso_connection", &identity.provider_id);
-        edit.tx.audit(entry);
+        let entry = cx.entry_by(&who, Event::SsoIdentityUnlinked).on("sso_connection", &identity.provider_id);
+        let tenant = identity.confined_to.as_ref().or(user.home_tenant());
+        edit.tx.audit(entry.tenant(tenant));
         edit.notify(&format!("Sign-in with {} was unlinked", identity.provider_name));
         edit.commit().await.map(|_| NoContent)
     })

@@ -58,6 +58,10 @@ impl Access {
         }
     }
 
+    pub(super) fn needs_session(self) -> bool {
+        matches!(self, Self::Session | Self::SessionOwingPassword | Self::SessionOwingFactor | Self::AnySession)
+    }
+
     pub(super) fn cookies(self) -> Cookies {
         match self {
             Self::Service | Self::Delegated => Cookies::Ignored,

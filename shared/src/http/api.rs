@@ -12,10 +12,12 @@ use http::{HeaderValue, Method};
 
 use super::envelope::{self, error_response};
 use super::page::Page;
-use super::{Access, Cx, Input, Operation, Output};
+use super::{Access, Cx, Input, Operation, Output, browser};
 use crate::model::principal::Principal;
+use crate::service::admission;
 use crate::service::app::App;
 use crate::service::context::Context;
+use crate::service::rate_limit::Counter;
 use crate::{Error, Kind, Result};
 
 /// API Gateway gives an integration 30 seconds.
@@ -29,6 +31,10 @@ pub(super) enum Admission {
     /// With no storage call, limited only by the stage's throttle.
     Fixed,
     Address,
+    /// By address, with room for a whole office.
+    Crowd,
+    /// The handler finds out whose request it is, and limits by the outcome.
+    Handler,
     Caller(Access),
     /// The handler authenticates an OAuth client, and limits by the outcome.
     Client,
@@ -37,7 +43,7 @@ pub(super) enum Admission {
 impl Admission {
     pub(super) fn describe(self) -> String {
         match self {
-            Self::Fixed | Self::Address => "open".to_owned(),
+            Self::Fixed | Self::Address | Self::Crowd | Self::Handler => "open".to_owned(),
             Self::Caller(access) => access.describe(),
             Self::Client => "client".to_owned(),
         }
@@ -48,6 +54,7 @@ impl Admission {
 pub struct Route {
     pub method: Method,
     pub path: &'static str,
+    line: &'static str,
     pub(super) summary: &'static str,
     pub(super) admission: Admission,
     pub(super) for_browser: bool,
@@ -79,11 +86,11 @@ impl Api {
         let (method, path) = line.split_once(' ').unwrap_or(("GET", line));
         let (method, describe) = (method.parse().unwrap_or_default(), describe::<I, O>);
         let (for_browser, max_bytes) = (O::FOR_BROWSER, I::MAX_BYTES);
-        self.routes.push(Route { method, path, summary, admission, for_browser, describe, max_bytes, handler });
+        self.routes.push(Route { method, path, line, summary, admission, for_browser, describe, max_bytes, handler });
         self
     }
 
-    /// A route that needs no credential. It is limited by address.
+    /// A route that needs no credential. It has a limit of its own for each address.
     pub fn open<I, O, F>(&mut self, line: &'static str, summary: &'static str, handler: fn(Cx, I) -> F) -> &mut Self
     where
         I: Input + 'static,
@@ -103,9 +110,22 @@ impl Api {
         O: Output + 'static,
         F: Future<Output = Result<O>> + Send + 'static,
     {
-        if let Some(route) = self.open(line, summary, handler).routes.last_mut() {
-            route.admission = Admission::Client;
-        }
+        self.open(line, summary, handler).admitted(Admission::Client);
+    }
+
+    fn admitted(&mut self, admission: Admission) -> &mut Self {
+        self.routes.last_mut().into_iter().for_each(|route| route.admission = admission);
+        self
+    }
+
+    /// Marks the open route just added as a step of signing in or out.
+    pub fn crowded(&mut self) -> &mut Self {
+        self.admitted(Admission::Crowd)
+    }
+
+    /// Leaves the checks of address and rate, for the open route just added, to its handler.
+    pub fn limited_by_handler(&mut self) -> &mut Self {
+        self.admitted(Admission::Handler)
     }
 
     /// A route for callers who pass `access`. It is limited by user or key.
@@ -177,10 +197,11 @@ impl Route {
         !matches!(self.admission, Admission::Fixed)
     }
 
-    async fn serve(self: Arc<Self>, context: Context, request: Request) -> Response {
+    async fn serve(self: Arc<Self>, mut context: Context, request: Request) -> Response {
         let (mut parts, body) = request.into_parts();
         let params = RawPathParams::from_request_parts(&mut parts, &()).await;
         let params = params.iter().flatten().map(|(name, value)| (name.to_owned(), value.to_owned())).collect();
+        browser::recognise(&mut context, &parts.headers, self.for_browser);
         let cx = Cx::new(context, parts, params);
         let mut response = match cx.within(DEADLINE_SECONDS, self.admit_and_handle(&cx, body)).await {
             Ok(response) => response,
@@ -203,14 +224,16 @@ impl Route {
     async fn admit_and_handle(&self, cx: &Cx, body: Body) -> Result<Response> {
         let too_large = |_| Error::new(Kind::TooLarge, format!("The body is larger than {} MiB", self.max_bytes >> 20));
         let body = axum::body::to_bytes(body, self.max_bytes).await.map_err(too_large)?;
-        let mut request = cx.request();
+        let counter =
+            Counter { route: self.line, crowded: matches!(self.admission, Admission::Crowd), by_session: false };
+        let mut request = admission::Request { counter, ..cx.request() };
         let who = match self.admission {
             Admission::Caller(access) => {
-                request.cookies = access.cookies();
+                (request.cookies, request.counter.by_session) = (access.cookies(), access.needs_session());
                 Some(cx.admit(&request, |who| access.check(who)).await?)
             }
-            Admission::Fixed | Admission::Client => None,
-            Admission::Address => cx.admit_anonymous(&request).await.map(|()| None)?,
+            Admission::Fixed | Admission::Client | Admission::Handler => None,
+            Admission::Address | Admission::Crowd => cx.admit_anonymous(&request).await.map(|()| None)?,
         };
         let outcome = (self.handler)(cx.clone(), who.clone(), body).await;
         cx.audit_denial(who.as_ref(), &request, outcome).await

@@ -3,6 +3,7 @@
 use axum::body::Bytes;
 use cookie::time::{Duration, OffsetDateTime};
 use cookie::{Cookie, SameSite};
+use http::HeaderMap;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use utoipa::ToSchema;
@@ -10,22 +11,38 @@ use utoipa::ToSchema;
 use super::page::{Answer, Page};
 use super::{Cx, Fields, Input, Operation};
 use crate::model::cookies::{self, ACCESS, REFRESH, SESSION};
+use crate::model::lockout::BROWSER_SECONDS;
 use crate::model::name::excerpt;
+use crate::model::origin::header;
 use crate::model::principal::Principal;
 use crate::model::secret::{Secret, same};
 use crate::model::session::Session;
 use crate::model::time::HOUR;
 use crate::model::token::Token;
 use crate::service::admission::{authorization, cross_origin, unless_dead};
+use crate::service::context::Context;
 use crate::service::sign_in::{Started, Tokens};
 use crate::service::standing::TenantChoice;
 use crate::{Error, Result, ensure};
 
 const FORM_COOKIE: &str = "csrftoken";
+const BROWSER_COOKIE: &str = "aegis_browser";
 const REFRESH_PATH: &str = "/api/v1/auth";
 
 fn visiting_form_cookie(token: &str) -> String {
     format!("{FORM_COOKIE}_{}", excerpt(token, 8))
+}
+
+fn kept_secret(headers: &HeaderMap, name: &str) -> Option<Secret> {
+    let value = cookies::values(headers, name).into_iter().next();
+    value.filter(|value| value.len() == 64 && hex::decode(value).is_ok()).map(Secret::new)
+}
+
+/// Notes what kind of client a request is from. `page` says that its route answers with one of our pages.
+pub(super) fn recognise(cx: &mut Context, headers: &HeaderMap, page: bool) {
+    let fresh = || (page || headers.contains_key("origin")).then(|| cx.random.hex_secret(""));
+    cx.browser = kept_secret(headers, BROWSER_COOKIE).or_else(fresh);
+    cx.hosted = page || header(headers, "referer").is_some_and(|page| cx.settings.is_own_app(page));
 }
 
 /// Which hosts get a cookie.
@@ -73,6 +90,9 @@ impl Cx {
             None if self.cookie(SESSION).is_some() => self.set_cookie(SESSION, "", 0, Site::Shared),
             None => {}
         }
+        if let Some(browser) = &self.browser {
+            self.set_cookie(BROWSER_COOKIE, browser.expose(), BROWSER_SECONDS, Site::Host);
+        }
     }
 
     fn clear_token_cookies(&self) {
@@ -109,8 +129,7 @@ impl Cx {
 
     /// A secret that ties a flow to this browser. The cookie keeps its value, so that several tabs can share it.
     pub fn browser_secret(&self, name: &str, seconds: i64) -> Secret {
-        let kept = self.cookie(name).filter(|value| value.len() == 64 && hex::decode(value).is_ok());
-        let secret = kept.map_or_else(|| self.random.hex_secret(""), Secret::new);
+        let secret = kept_secret(self.headers(), name).unwrap_or_else(|| self.random.hex_secret(""));
         self.set_cookie(name, secret.expose(), seconds, Site::Host);
         secret
     }

@@ -5,11 +5,13 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use http::request::Parts;
 use http::{HeaderMap, Method};
+use percent_encoding::percent_decode_str;
 
 use crate::model::id::{Id, TenantId};
 use crate::model::origin::header;
 use crate::service::admission::{Cookies, Request};
 use crate::service::context::Context;
+use crate::service::rate_limit::Counter;
 use crate::{Error, Result};
 
 #[derive(Clone)]
@@ -68,7 +70,8 @@ impl Cx {
     pub fn request(&self) -> Request<'_> {
         // A request about one tenant is made in that tenant, if the caller belongs to it.
         let in_path = self.path().strip_prefix("/api/v1/tenants/").and_then(|rest| rest.split('/').next());
-        let named = in_path.or_else(|| self.query().split('&').find_map(|pair| pair.strip_prefix("tenant_id=")));
+        let in_query = || url::form_urlencoded::parse(self.query().as_bytes()).find(|(name, _)| name == "tenant_id");
+        let named = in_path.map(|id| percent_decode_str(id).decode_utf8_lossy()).or_else(|| Some(in_query()?.1));
         Request {
             method: self.method(),
             headers: self.headers(),
@@ -76,7 +79,8 @@ impl Cx {
             origin: Some(&self.settings.issuer),
             upgrade: false,
             cookies: Cookies::Session,
-            preferred_tenant: named.and_then(|id| TenantId::parse(id).ok()),
+            preferred_tenant: named.and_then(|id| TenantId::parse(&id).ok()),
+            counter: Counter::default(),
         }
     }
 

@@ -148,7 +148,7 @@ impl Page {
                     .unwrap_or("We could not sign you in. Try again, or give your administrator this reference."),
             ),
             Kind::Unavailable | Kind::Contended => ("Something went wrong", error.detail.as_str()),
-            _ => ("That did not work", error.detail.as_str()),
+            _ => ("That did not work", error.advice.unwrap_or(&error.detail)),
         };
         let page =
             Self { reference: Some(cx.request_id.to_string()), refusal: Some(error.clone()), ..Self::new(title) };

@@ -3,9 +3,9 @@
 use super::Cx;
 use super::page::{Answer, Field, Page, with_query};
 use crate::Result;
-use crate::model::id::SessionId;
 use crate::model::session::Proof;
 use crate::model::user::User;
+use crate::service::sessions::Earlier;
 use crate::service::sign_in::Step;
 
 /// Which second factors to offer.
@@ -77,12 +77,11 @@ impl Cx {
         }
     }
 
-    /// The browser's live session, for a new sign-in to take over. Signing in again for one OAuth client leaves it
-    /// alone, because other clients' grants live in it.
-    pub async fn session_to_renew(&self, next: Option<&str>) -> Result<Option<SessionId>> {
-        if next.is_some_and(|next| next.starts_with("/oauth/")) {
-            return Ok(None);
-        }
-        Ok(self.visitor().await?.and_then(|who| who.session().ok().map(|session| session.id.clone())))
+    /// The browser's live session, for a new sign-in to take over. Signing in again for one OAuth client goes on in it,
+    /// because other clients' grants live there.
+    pub async fn session_to_renew(&self, next: Option<&str>) -> Result<Option<Earlier>> {
+        let keeps_apps = next.is_some_and(|next| next.starts_with("/oauth/"));
+        let session = self.visitor().await?.and_then(|who| who.session().ok().cloned());
+        Ok(session.map(|session| Earlier { id: session.id, companions: session.companions, keeps_apps }))
     }
 }

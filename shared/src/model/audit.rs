@@ -5,45 +5,13 @@ use std::net::IpAddr;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::id::{EntryId, RequestId, TenantId, UserId};
+use super::event::Event;
+use super::id::{EntryId, RequestId, SessionId, TenantId, UserId};
+use super::key::ApiKey;
+use super::principal::{Credential, Principal};
 use super::secret::Digest;
 use super::time::Time;
 use super::user::User;
-
-/// The first word of every event that Aegis records itself. Other services may not append under these.
-pub const OWN_NAMESPACES: [&str; 26] = [
-    "aegis",
-    "api_key",
-    "audit",
-    "auth",
-    "consent",
-    "data",
-    "device",
-    "invitation",
-    "ip_block",
-    "keys",
-    "mail",
-    "mfa",
-    "notification",
-    "oauth",
-    "passkey",
-    "permission",
-    "rate_limit",
-    "rbac",
-    "resource",
-    "role",
-    "service_key",
-    "session",
-    "sso",
-    "tenant",
-    "user",
-    "webhook",
-];
-
-pub fn is_own_event(event_type: &str) -> bool {
-    let namespace = event_type.split('.').next().unwrap_or_default();
-    OWN_NAMESPACES.contains(&namespace)
-}
 
 pub fn is_event_name(name: &str) -> bool {
     let word = |word: &str| {
@@ -94,10 +62,37 @@ mod json_text {
 }
 
 impl Entry {
+    /// `None` for an entry that another service appended.
+    pub fn event(&self) -> Option<Event> {
+        Event::named(&self.event_type)
+    }
+
+    /// For an event of the account itself, which goes to the user's first tenant.
     pub fn of(mut self, user: &User) -> Self {
         self.user_id = Some(user.id.clone());
         self.tenant_id = user.home_tenant().cloned();
         self
+    }
+
+    /// As `of`, for something that happened in a tenant. Anyone can name one, so it counts only if it is the user's.
+    pub fn of_member(self, user: &User, tenant: Option<&TenantId>) -> Self {
+        let own = tenant.filter(|tenant| user.membership(tenant).is_some());
+        self.of(user).tenant(own.or(user.home_tenant()))
+    }
+
+    pub fn of_session(self, user: &User, id: &SessionId) -> Self {
+        self.of(user).tenant(user.tenant_of_session(id)).on("session", id).with("session_id", id)
+    }
+
+    /// For something that `who` did. A platform admin's acts belong to no tenant unless the caller says so.
+    pub fn by(self, who: &Principal) -> Self {
+        let entry = Self { user_id: who.user_id().cloned(), ..self.tenant(who.acting_tenant()) };
+        match &who.credential {
+            Credential::Session(..) => entry,
+            Credential::Key(key) => entry.with("actor_key_id", &key.id),
+            Credential::Device(device) => entry.with("actor_device_id", &device.id),
+            Credential::OAuth(claims) => entry.with("actor_client_id", &claims.client_id),
+        }
     }
 
     pub fn tenant(mut self, tenant: Option<&TenantId>) -> Self {
@@ -108,6 +103,11 @@ impl Entry {
     pub fn on(mut self, kind: &str, id: impl std::fmt::Display) -> Self {
         self.resource = Some(format!("{kind}:{id}"));
         self
+    }
+
+    pub fn about_key(self, key: &ApiKey) -> Self {
+        let entry = self.tenant(key.tenant_id.as_ref()).on(key.either("api_key", "service_key"), &key.id);
+        entry.with("key_id", &key.id).with("name", &key.name)
     }
 
     pub fn outcome(mut self, outcome: Outcome) -> Self {

@@ -3,10 +3,14 @@
 use serde::{Deserialize, Serialize};
 
 use super::id::{ClientId, GrantId, SessionId, TenantId, TokenId};
+use super::role::Role;
 
 /// The audience of first-party tokens. Keys, cookies and devices count as having it too.
 pub const AUDIENCE: &str = "aegis";
 pub const ACCESS: &str = "access";
+/// The `type` and `aud` of a token that the authorizer would have refused when it was issued, so that services which
+/// verify offline refuse it too. Aegis itself goes by how its user stands now, so it serves to pay what is owed.
+pub const RESTRICTED: &str = "restricted";
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct AccessClaims {
@@ -31,6 +35,9 @@ pub struct AccessClaims {
     pub scope: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub cnf: Option<Confirmation>,
+    /// The session's, in a first-party token.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub renewal: Option<u32>,
 }
 
 /// The key that a token is bound to (RFC 9449, section 6.1).
@@ -41,12 +48,25 @@ pub struct Confirmation {
 }
 
 impl AccessClaims {
+    pub fn restricted(self) -> Self {
+        Self { kind: RESTRICTED.to_owned(), aud: RESTRICTED.to_owned(), role: Role::none().name, ..self }
+    }
+
+    /// The audience that Aegis takes the token for.
+    pub fn audience(&self) -> &str {
+        if self.kind == RESTRICTED { AUDIENCE } else { &self.aud }
+    }
+
+    pub fn scopes(&self) -> impl Iterator<Item = &str> {
+        self.scope.as_deref().unwrap_or_default().split_whitespace()
+    }
+
     /// The scheme that the token is sent with.
     pub fn token_type(&self) -> &'static str {
         if self.cnf.is_some() { "DPoP" } else { "Bearer" }
     }
 
     pub fn has_scope(&self, wanted: &str) -> bool {
-        self.scope.as_deref().is_some_and(|scope| scope.split(' ').any(|granted| granted == wanted))
+        self.scopes().any(|granted| granted == wanted)
     }
 }

@@ -3,6 +3,7 @@
 use http::Method;
 use serde::{Deserialize, Serialize};
 
+use super::account::is_false;
 use super::error::Error;
 use super::id::{KeyId, RoleId, TenantId, UserId};
 use super::name::Label;
@@ -62,6 +63,9 @@ pub struct ApiKey {
     pub created_at: Time,
     pub expires_at: Option<Time>,
     pub last_used_at: Option<Time>,
+    /// It is kept a while, as an expired key that is on no list, so that further use of it can be noticed.
+    #[serde(default, skip_serializing_if = "is_false")]
+    pub revoked: bool,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -75,12 +79,26 @@ pub struct Owner {
 }
 
 impl ApiKey {
+    /// Its owner's id, or a service key's own.
+    pub fn subject(&self) -> &str {
+        self.owner.as_ref().map_or(self.id.as_str(), |owner| owner.user_id.as_str())
+    }
+
+    pub fn into_revoked(self, now: Time) -> Self {
+        Self { revoked: true, expires_at: Some(now), ..self }
+    }
+
+    /// The first for an API key, the second for a service key.
+    pub fn either<T>(&self, of_user: T, of_service: T) -> T {
+        if self.owner.is_some() { of_user } else { of_service }
+    }
+
     /// Whether it was made since its owner's keys were last revoked together.
     pub fn is_of_epoch(&self, epoch: u64) -> bool {
         self.owner.as_ref().is_some_and(|owner| owner.key_epoch == epoch)
     }
 
     pub fn is_expired(&self, now: Time) -> bool {
-        self.expires_at.is_some_and(|end| now >= end)
+        self.revoked || self.expires_at.is_some_and(|end| now >= end)
     }
 }

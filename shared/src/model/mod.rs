@@ -6,6 +6,9 @@ pub mod claims;
 pub mod cookies;
 pub mod device;
 pub mod error;
+pub mod event;
+#[cfg(feature = "http")]
+pub mod guessable;
 pub mod id;
 #[cfg(feature = "files")]
 pub mod import_file;

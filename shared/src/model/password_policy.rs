@@ -14,6 +14,7 @@ pub struct PasswordPolicy {
     pub lowercase: bool,
     pub digit: bool,
     pub special: bool,
+    pub refuse_common: bool,
 }
 
 impl PasswordPolicy {

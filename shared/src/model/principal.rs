@@ -132,7 +132,7 @@ impl Principal {
     pub fn subject(&self) -> &str {
         match &self.credential {
             Credential::Session(session, _) => session.user_id.as_str(),
-            Credential::Key(key) => key.owner.as_ref().map_or(key.id.as_str(), |owner| owner.user_id.as_str()),
+            Credential::Key(key) => key.subject(),
             Credential::Device(device) => device.user_id.as_str(),
             Credential::OAuth(claims) => &claims.sub,
         }
@@ -145,7 +145,7 @@ impl Principal {
     }
 
     pub fn audience(&self) -> &str {
-        self.claims().map_or(AUDIENCE, |claims| &claims.aud)
+        self.claims().map_or(AUDIENCE, AccessClaims::audience)
     }
 
     pub fn auth_method(&self) -> &'static str {

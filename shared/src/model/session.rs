@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use serde::{Deserialize, Serialize};
 
 use super::account::{Ceiling, is_false};
-use super::id::{SessionId, TenantId, TokenId, UserId};
+use super::id::{ClientId, SessionId, TenantId, TokenId, UserId};
 use super::refresh::RefreshChain;
 use super::secret::Digest;
 use super::time::{MINUTE, Time};
@@ -127,9 +127,23 @@ pub struct Session {
     pub expires_at: Time,
     /// When the worker next looks for a time-out to audit.
     pub review_at: Time,
+    /// How often its user has signed in again within it. Each time, the access tokens from before end.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub renewal: Option<u32>,
+    /// Earlier sessions of the same browser, with other backers. Signing out ends them too.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub companions: Vec<SessionId>,
+    /// The client whose one grant the session exists for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub client_id: Option<ClientId>,
 }
 
 impl Session {
+    /// The tenant that backs it, or else the one chosen at sign-in.
+    pub fn tenant(&self) -> Option<&TenantId> {
+        self.proof.confined_to.as_ref().or(self.tenant_id.as_ref())
+    }
+
     /// When the session ends if nothing more happens, and why. An `idle_seconds` of 0 means no idle limit.
     pub fn deadline(&self, idle_seconds: i64) -> (Time, EndReason) {
         let idle = (idle_seconds > 0).then(|| self.last_seen_at.plus(idle_seconds));
@@ -169,6 +183,13 @@ pub struct PendingSignIn {
     pub session_epoch: u64,
     pub proof: Proof,
     pub tenant_id: Option<TenantId>,
+}
+
+impl PendingSignIn {
+    /// As `Session::tenant`.
+    pub fn tenant(&self) -> Option<&TenantId> {
+        self.proof.confined_to.as_ref().or(self.tenant_id.as_ref())
+    }
 }
 
 /// Lets a page open a WebSocket, whose host gets none of our cookies.

@@ -127,6 +127,11 @@ fn color(text: &str) -> Result<String, &'static str> {
 }
 
 impl Settings {
+    /// Whether the address is that of the account page or the console.
+    pub fn is_own_app(&self, url: &str) -> bool {
+        url.strip_prefix(&self.issuer).is_some_and(|path| path.starts_with("/account/") || path.starts_with("/admin/"))
+    }
+
     pub fn read(env: &Env) -> Result<Self> {
         let production = env.choice("AEGIS_ENV", &[("production", true), ("development", false)])?;
         let own = origin(env.required("AEGIS_PUBLIC_URL")?).map_err(|rule| bad_setting("AEGIS_PUBLIC_URL", rule))?;
@@ -169,6 +174,7 @@ impl Settings {
                 lowercase: env.flag("PASSWORD_REQUIRE_LOWERCASE", true)?,
                 digit: env.flag("PASSWORD_REQUIRE_DIGIT", true)?,
                 special: env.flag("PASSWORD_REQUIRE_SPECIAL", true)?,
+                refuse_common: env.flag("PASSWORD_REFUSE_COMMON", false)?,
             },
             hash_scheme: env
                 .choice("PASSWORD_HASH", &[("argon2id", HashScheme::Argon2id), ("bcrypt", HashScheme::Bcrypt)])?,

@@ -113,6 +113,9 @@ pub struct Consent {
     pub client_id: ClientId,
     pub scopes: Vec<String>,
     pub granted_at: Time,
+    /// False if the client took it without asking, as a first-party one may.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub asked: Option<bool>,
     /// The tenant that backed the session that gave it. It is then no consent of the person's.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub confined_to: Option<TenantId>,

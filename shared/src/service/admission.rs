@@ -3,9 +3,11 @@
 use http::{HeaderMap, Method};
 
 use super::context::Context;
+use super::rate_limit::Counter;
 use super::standing::TenantChoice;
 use crate::model::audit::Outcome;
 use crate::model::cookies;
+use crate::model::event::Event;
 use crate::model::id::TenantId;
 use crate::model::key::is_safe;
 use crate::model::name::excerpt;
@@ -38,11 +40,16 @@ pub struct Request<'a> {
     pub upgrade: bool,
     pub cookies: Cookies,
     pub preferred_tenant: Option<TenantId>,
+    pub counter: Counter,
 }
 
 impl Request<'_> {
     pub fn endpoint(&self) -> String {
         format!("{} {}", self.method, excerpt(self.path, 512))
+    }
+
+    fn header_token(&self) -> Option<Token> {
+        authorization(self.headers, "DPoP").or(authorization(self.headers, "Bearer")).and_then(Token::parse)
     }
 
     fn tenant_choice(&self) -> Result<TenantChoice> {
@@ -114,6 +121,18 @@ impl Context {
         Ok(who)
     }
 
+    /// Whether the header holds a credential of ours, live or dead, that is not the cookie's user's. Anything else
+    /// there may be the protected service's own business.
+    async fn header_names_another(&self, request: &Request<'_>, by_cookie: &Principal) -> Result<bool> {
+        let named = match request.header_token() {
+            Some(Token::Jwt(jwt)) => self.claimed_subject(jwt.expose()),
+            Some(Token::Key(secret)) => self.key_record(&secret).await?.map(|key| key.subject().to_owned()),
+            Some(Token::Device { user_id, .. }) => Some(user_id.to_string()),
+            _ => None,
+        };
+        Ok(named.is_some_and(|named| named != by_cookie.subject()))
+    }
+
     /// The caller, and whether all that it has is a cookie that another site made the browser send.
     async fn identify(&self, request: &Request<'_>) -> Result<(Principal, bool)> {
         let choice = request.tenant_choice()?;
@@ -130,6 +149,9 @@ impl Context {
             by_cookie = self.refresh_cookie_principal(request.headers).await?;
         }
         match by_cookie {
+            Some(who) if self.header_names_another(request, &who).await? => {
+                Ok((self.header_principal(request, &choice).await?, false))
+            }
             Some(who) if !foreign => Ok((who, false)),
             Some(who) => {
                 Ok(unless_dead(self.header_principal(request, &choice).await)?.map_or((who, true), |who| (who, false)))
@@ -149,8 +171,26 @@ impl Context {
 
     /// Admits a request that has no credential, and needs none.
     pub async fn admit_anonymous(&self, request: &Request<'_>) -> Result<()> {
-        self.limit_address().await?;
+        self.limit_visitor(request.counter).await?;
         self.audit_denial(None, request, self.check_address().await).await
+    }
+
+    /// What a request with no live credential counts against at its address. Past that limit it gets 429 and not the
+    /// 401 that tells an app to refresh or sign in, so a script with a dead key must not share it with its neighbours.
+    async fn dead_counter(&self, request: &Request<'_>) -> Result<String> {
+        let in_cookie = |name| cookies::values(request.headers, name).first().and_then(|value| Token::parse(value));
+        let token = request.header_token().or(in_cookie(cookies::ACCESS)).or(in_cookie(cookies::SESSION));
+        let what = match token {
+            Some(Token::Jwt(jwt)) => {
+                let genuine = unless_dead(self.access_claims_of_any_age(jwt.expose()).await)?;
+                genuine.map_or("token".to_owned(), |claims| claims.sub)
+            }
+            Some(Token::Key(_)) => "key".to_owned(),
+            Some(Token::Cookie { .. }) => "cookie".to_owned(),
+            None if !request.headers.contains_key("authorization") => request.counter.route.to_owned(),
+            _ => "token".to_owned(),
+        };
+        Ok(format!("refused {what}"))
     }
 
     /// Admits a request whose caller passes `rule`.
@@ -158,9 +198,12 @@ impl Context {
         let (who, forged) = match self.identify(request).await {
             Ok(identified) => identified,
             Err(error) if error.is_fault() => return Err(error),
-            Err(refusal) => return self.admit_anonymous(request).await.and(Err(refusal)),
+            Err(refusal) => {
+                self.limit_address(&self.dead_counter(request).await?, self.settings.address_limit).await?;
+                return self.audit_denial(None, request, self.check_address().await).await.and(Err(refusal));
+            }
         };
-        self.limit_caller(&who).await?;
+        self.limit_caller(&who, request.counter).await?;
         let checks = self.check_address().await.and_then(|()| {
             ensure!(!forged, cross_origin());
             who.key_scope()
@@ -180,8 +223,8 @@ impl Context {
         outcome: Result<T>,
     ) -> Result<T> {
         if let Some(error) = outcome.as_ref().err().filter(|error| error.kind == Kind::Forbidden) {
-            let entry =
-                who.map_or_else(|| self.entry("permission.denied"), |who| self.entry_by(who, "permission.denied"));
+            let entry = who
+                .map_or_else(|| self.entry(Event::PermissionDenied), |who| self.entry_by(who, Event::PermissionDenied));
             self.audit(
                 entry.outcome(Outcome::Denied).with("endpoint", request.endpoint()).with("reason", error.reason()),
             )
@@ -203,7 +246,7 @@ impl Context {
             }
             Credential::Key(key) => {
                 if key.owner.is_some() {
-                    let entry = self.entry_by(who, "api_key.used").on("api_key", &key.id);
+                    let entry = self.entry_by(who, Event::ApiKeyUsed).on("api_key", &key.id);
                     self.audit(entry.with("key_id", &key.id).with("endpoint", endpoint)).await?;
                 }
                 if stale(key.last_used_at) { self.store.touch(&**key, "last_used_at", now).await } else { Ok(()) }

@@ -2,19 +2,20 @@
 //! credential takes one consistent batch read, and an API key two reads.
 
 use super::context::Context;
-use super::standing::{Standing, TenantChoice};
+use super::standing::{Factor, Standing, TenantChoice};
+use crate::model::audit::{Entry, Outcome};
 use crate::model::claims::AccessClaims;
 use crate::model::device::Device;
+use crate::model::event::Event;
 use crate::model::id::{ClientId, DeviceId, KeyId, RoleId, SessionId, TenantId, UserId};
 use crate::model::key::ApiKey;
 use crate::model::oauth::{CLIENT_STATUS_COPIES, ClientStatus, Grant};
-use crate::model::permission::Permission;
 use crate::model::principal::{Credential, Principal, Restriction};
 use crate::model::refresh::{Presented, RefreshSecret};
 use crate::model::role::Role;
 use crate::model::secret::{Secret, derived_id};
-use crate::model::session::{Proof, RevokedToken, Session};
-use crate::model::time::Time;
+use crate::model::session::{RevokedToken, Session};
+use crate::model::time::{HOUR, Time};
 use crate::model::token::Token;
 use crate::model::user::User;
 use crate::store::{Batch, Key, RawKey, Stored};
@@ -26,13 +27,6 @@ fn found<T>(record: Option<T>, what: &str) -> Result<T> {
 
 fn active(user: Option<User>) -> Result<User> {
     found(user.filter(User::is_active), "active user")
-}
-
-/// The token's scopes that its client still has, and that are permissions of other services.
-fn granted(status: &ClientStatus, claims: &AccessClaims) -> Role {
-    let scopes = status.scopes.iter().filter(|scope| claims.has_scope(scope));
-    let permissions = scopes.filter_map(|scope| Permission::parse(scope).ok()).filter(Permission::is_for_service);
-    Role { permissions: permissions.collect(), ..Role::none() }
 }
 
 impl Context {
@@ -93,6 +87,7 @@ impl Context {
 
     async fn by_access_token(&self, claims: AccessClaims, choice: &TenantChoice) -> Result<Principal> {
         let (user, session, _) = self.session_of(&claims, choice, Vec::new()).await?;
+        ensure!(claims.renewal == session.renewal, Error::unauthorized("the user has signed in again"));
         self.session_principal(user, session, Some(claims), choice).await
     }
 
@@ -151,18 +146,38 @@ impl Context {
         Ok(principal(user, standing, factor, Credential::Session(Box::new(session), claims.map(Box::new))))
     }
 
-    async fn by_key(&self, secret: &Secret, choice: &TenantChoice) -> Result<Principal> {
+    /// The key that has this secret, live or not.
+    pub(super) async fn key_record(&self, secret: &Secret) -> Result<Option<ApiKey>> {
         let key = self.store.get(&Key::<ApiKey>::of(derived_id::<KeyId>(secret.expose()))).await?;
-        let key =
-            found(key.filter(|key| key.digest == secret.digest() && !key.is_expired(self.now())), "key")?.into_value();
+        Ok(key.map(Stored::into_value).filter(|key| key.digest == secret.digest()))
+    }
+
+    /// Someone still holds a key that has been ended. That is noted once an hour, however often they try.
+    async fn refuse_key(&self, key: &ApiKey, reason: &str) -> Result<Principal> {
+        if self.is_first_in(&format!("audited:{}", key.id), HOUR).await? {
+            let entry = self.entry(key.either(Event::ApiKeyRefused, Event::ServiceKeyRefused)).about_key(key);
+            let user_id = key.owner.as_ref().map(|owner| owner.user_id.clone());
+            self.audit(Entry { user_id, ..entry.outcome(Outcome::Denied).with("reason", reason) }).await?;
+        }
+        Err(Error::unauthorized(format!("the key is dead: {reason}")))
+    }
+
+    async fn by_key(&self, secret: &Secret, choice: &TenantChoice) -> Result<Principal> {
+        let key = found(self.key_record(secret).await?, "key")?;
+        if key.is_expired(self.now()) {
+            return self.refuse_key(&key, if key.revoked { "revoked" } else { "expired" }).await;
+        }
         let Some(owner) = key.owner.clone() else {
             let tenant_id = key.tenant_id.clone();
             return self.machine(tenant_id, Role::none(), Credential::Key(Box::new(key)), choice).await;
         };
         let choice = choice.or_prefer(key.tenant_id.as_ref());
         let user_key = Key::<User>::of(&owner.user_id);
-        let user = active(self.read_with_facts(vec![user_key.raw()], &choice.likely()).await?.value(&user_key)?)?;
-        ensure!(user.key_epoch == owner.key_epoch, Error::unauthorized("the owner's keys were revoked"));
+        let user = match self.read_with_facts(vec![user_key.raw()], &choice.likely()).await?.value(&user_key)? {
+            Some(user) if user.key_epoch != owner.key_epoch => return self.refuse_key(&key, "revoked").await,
+            Some(user) if user.is_active() => user,
+            _ => return self.refuse_key(&key, "owner_inactive").await,
+        };
         let standing =
             self.capped_standing(&user, key.tenant_id.as_ref(), &owner.role, key.created_at, &choice).await?;
         let factor = Factor::of_owner(&user, key.tenant_id.as_ref());
@@ -226,7 +241,7 @@ impl Context {
     async fn by_client_token(
         &self,
         client_id: &ClientId,
-        claims: AccessClaims,
+        mut claims: AccessClaims,
         choice: &TenantChoice,
     ) -> Result<Principal> {
         let (status_key, revoked) = (self.client_status_key(client_id), Key::<RevokedToken>::of(&claims.jti));
@@ -234,14 +249,14 @@ impl Context {
         let mut batch = self.read_with_facts(vec![status_key.raw(), revoked.raw()], &likely).await?;
         ensure!(batch.value(&revoked)?.is_none(), Error::unauthorized("the token was revoked"));
         let status = found(batch.value(&status_key)?, "client")?;
-        let role = granted(&status, &claims);
+        let role = status.narrow(&mut claims, None);
         self.machine(status.tenant_id, role, Credential::OAuth(Box::new(claims)), choice).await
     }
 
     async fn by_delegated_token(
         &self,
         client_id: &ClientId,
-        claims: AccessClaims,
+        mut claims: AccessClaims,
         choice: &TenantChoice,
     ) -> Result<Principal> {
         let (status_key, grant_key) =
@@ -261,8 +276,8 @@ impl Context {
         let standing = self.standing_by(&user, &session.proof, &choice, status.tenant_id.as_ref()).await?;
         let standing = if elsewhere { Err(Restriction::WrongTenant) } else { standing };
         // The client gets the granted scopes that the user can exercise, and nothing of the user's role.
-        let granted = granted(&status, &claims);
-        let standing = standing.map(|standing| Standing { role: granted.capped_by(&standing.role), ..standing });
+        let standing =
+            standing.map(|standing| Standing { role: status.narrow(&mut claims, Some(&standing.role)), ..standing });
         if session.needs_touch(self.now(), self.settings.session_idle) {
             self.store.touch(&session, "last_seen_at", self.now()).await?;
         }
@@ -290,36 +305,11 @@ impl Context {
     }
 }
 
-/// How a credential stands with a tenant that requires a second factor.
-#[derive(PartialEq)]
-enum Factor {
-    Lacking,
-    NotShown,
-    Shown,
-}
-
-impl Factor {
-    fn of_session(user: &User, proof: &Proof) -> Self {
-        match (user.has_factor_for(user.backer_of(proof)), proof.second_factor) {
-            (false, _) => Self::Lacking,
-            (true, None) => Self::NotShown,
-            (true, Some(_)) => Self::Shown,
-        }
-    }
-
-    /// A key or a device cannot show one, so it is enough that its owner has one there.
-    fn of_owner(user: &User, tenant: Option<&TenantId>) -> Self {
-        if user.has_factor_for(tenant) { Self::Shown } else { Self::Lacking }
-    }
-}
-
 fn principal(user: User, standing: Result<Standing, Restriction>, factor: Factor, credential: Credential) -> Principal {
     let restriction = match &standing {
-        Err(Restriction::NoTenant) | Ok(_) if user.must_change_password => Some(Restriction::PasswordChange),
+        Err(Restriction::NoTenant) if user.must_change_password => Some(Restriction::PasswordChange),
         Err(refusal) => Some(*refusal),
-        Ok(standing) if standing.require_mfa && factor == Factor::Lacking => Some(Restriction::MfaEnrollment),
-        Ok(standing) if standing.require_mfa && factor == Factor::NotShown => Some(Restriction::MfaSignIn),
-        Ok(_) => None,
+        Ok(standing) => standing.owed(&user, factor),
     };
     let (tenant_id, role) =
         standing.map_or_else(|_| (None, Role::none()), |standing| (Some(standing.tenant.id.clone()), standing.role));

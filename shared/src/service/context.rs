@@ -10,12 +10,13 @@ use tokio::time::Instant;
 
 use super::app::App;
 use crate::model::audit::{Entry, Outcome};
+use crate::model::event::Event;
 use crate::model::id::RequestId;
 use crate::model::job::{Job, Lane, Task};
 use crate::model::name::excerpt;
 use crate::model::network::parse_address;
 use crate::model::origin::header;
-use crate::model::principal::{Credential, Principal};
+use crate::model::principal::Principal;
 use crate::model::secret::{Secret, same};
 use crate::model::time::Time;
 use crate::model::webhook::Delivery;
@@ -30,6 +31,10 @@ pub struct Context {
     pub request_id: RequestId,
     pub ip: Option<IpAddr>,
     pub user_agent: Option<String>,
+    /// What a browser is known by from one sign-in to the next. Other clients have none.
+    pub browser: Option<Secret>,
+    /// Whether the request came from one of our own pages.
+    pub hosted: bool,
 }
 
 impl Deref for Context {
@@ -43,7 +48,7 @@ impl Deref for Context {
 impl Context {
     /// For work that no client asked for.
     pub fn background(app: &Arc<App>) -> Self {
-        Self { app: app.clone(), request_id: app.random.id(), ip: None, user_agent: None }
+        Self { app: app.clone(), request_id: app.random.id(), ip: None, user_agent: None, browser: None, hosted: false }
     }
 
     /// `peer` is the gateway's `sourceIp`. A forwarded address counts only from the proxy that knows the secret, and
@@ -73,12 +78,17 @@ impl Context {
         self.clock.now()
     }
 
-    pub fn entry(&self, event_type: &str) -> Entry {
+    pub fn entry(&self, event: Event) -> Entry {
+        self.entry_named(event.name())
+    }
+
+    /// For an event that another service appends.
+    pub fn entry_named(&self, name: &str) -> Entry {
         let timestamp = self.now();
         Entry {
             id: self.random.id(),
             timestamp,
-            event_type: event_type.to_owned(),
+            event_type: name.to_owned(),
             outcome: Outcome::Success,
             user_id: None,
             tenant_id: None,
@@ -91,16 +101,8 @@ impl Context {
         }
     }
 
-    /// An entry for something that `who` did. A platform admin's acts belong to no tenant unless the caller says so.
-    pub fn entry_by(&self, who: &Principal, event_type: &str) -> Entry {
-        let tenant_id = who.acting_tenant().cloned();
-        let entry = Entry { user_id: who.user_id().cloned(), tenant_id, ..self.entry(event_type) };
-        match &who.credential {
-            Credential::Session(..) => entry,
-            Credential::Key(key) => entry.with("actor_key_id", &key.id),
-            Credential::Device(device) => entry.with("actor_device_id", &device.id),
-            Credential::OAuth(claims) => entry.with("actor_client_id", &claims.client_id),
-        }
+    pub fn entry_by(&self, who: &Principal, event: Event) -> Entry {
+        self.entry(event).by(who)
     }
 
     /// Writes an entry that goes with no change.

@@ -3,6 +3,7 @@
 use super::context::Context;
 use super::user_edit::UserEdit;
 use crate::model::account::{Handover, MailboxProof};
+use crate::model::event::Event;
 use crate::model::id::{RoleId, TenantId};
 use crate::model::job::Task;
 use crate::model::link::Purpose;
@@ -17,7 +18,7 @@ pub fn ask_to_accept(cx: &Context, tx: &mut Tx, user: &User, tenant: &TenantId, 
     let (tenant_id, role, invited_by) = (tenant.clone(), role.clone(), user.id.clone());
     let purpose = Purpose::Invitation { tenant_id, role, invited_by, confirms: true };
     tx.create(&cx.job(Task::Link { email: user.email.clone(), purpose }).caused_by(Some(tenant)));
-    tx.audit(cx.entry("tenant.member_asked").tenant(Some(tenant)).with("email", &user.email));
+    tx.audit(cx.entry(Event::TenantMemberAsked).tenant(Some(tenant)).with("email", &user.email));
 }
 
 impl<'a> UserEdit<'a> {
@@ -25,7 +26,7 @@ impl<'a> UserEdit<'a> {
     pub fn hand_over(&mut self, handover: Handover, shown: Option<&Proof>, kept: Option<&Session>) {
         let (cx, custodian) = (self.cx, self.user.custodian().cloned());
         let entry =
-            cx.entry("user.handed_over").of(&self.user).on("user", &self.user.id).with("email", &self.user.email);
+            cx.entry(Event::UserHandedOver).of(&self.user).on("user", &self.user.id).with("email", &self.user.email);
         self.tx.audit(entry.with("to", if handover == Handover::ToPerson { "person" } else { "provider" }));
         self.user.hand_over(handover, shown, cx.now());
         // A provider's session that only custody confined would become the person's.
@@ -67,7 +68,7 @@ impl<'a> UserEdit<'a> {
         }
         let (placeholder, tenant) =
             (Email::placeholder(cx.random.bytes()), self.user.custodian().or(self.user.home_tenant()));
-        let entry = cx.entry("user.disowned").of(&self.user).tenant(tenant).on("user", &self.user.id);
+        let entry = cx.entry(Event::UserDisowned).of(&self.user).tenant(tenant).on("user", &self.user.id);
         self.tx.audit(entry.with("email", &self.user.email).with("placeholder", &placeholder));
         self.user.give_up_address(placeholder, name);
         self.user.session_epoch += 1;
@@ -81,7 +82,7 @@ impl<'a> UserEdit<'a> {
         fresh.take_answered_offers(&self.user, cx.now());
         self.release_address().await?;
         let mut edit = self.succeeded_by(fresh);
-        let entry = cx.entry("user.created").of(&edit.user).on("user", &edit.user.id);
+        let entry = cx.entry(Event::UserCreated).of(&edit.user).on("user", &edit.user.id);
         edit.tx.audit(entry.with("email", &edit.user.email).with("source", "handover"));
         Ok(edit)
     }

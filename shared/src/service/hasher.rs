@@ -48,6 +48,15 @@ impl Context {
         self.hash_password(password).await
     }
 
+    /// On our own pages always, and elsewhere by the setting. Its answer tells of the user's name, so it comes after
+    /// the check that the caller may set their password.
+    #[cfg(feature = "http")]
+    pub fn refuse_guessable(&self, field: &str, password: &Secret, user: &crate::model::user::User) -> Result<()> {
+        let strict = self.hosted || self.settings.password_policy.refuse_common;
+        let flaw = strict.then(|| crate::model::guessable::flaw(password, user)).flatten();
+        flaw.map_or(Ok(()), |flaw| Err(Error::field(field, flaw)))
+    }
+
     /// With no hash to check it does the same work, so that timing does not tell which accounts exist.
     pub async fn verify_password(&self, stored: Option<&Password>, password: &Secret) -> Result<bool> {
         if password.expose().len() > MAX_PASSWORD_BYTES {

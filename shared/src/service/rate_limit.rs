@@ -1,18 +1,34 @@
-//! Per-minute limits that hold across instances.
+//! Per-minute limits that hold across instances. A counter is keyed by who causes the requests and by what they are
+//! for, so that one kind of traffic cannot use up another's allowance.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::context::Context;
 use crate::model::audit::{Entry, Outcome};
+use crate::model::event::Event;
 use crate::model::network::caller_group;
 use crate::model::principal::{Credential, Principal};
 use crate::model::quota::{Quota, Take};
 use crate::model::time::{MINUTE, Time};
-use crate::{Error, Result};
+use crate::{Error, Kind, Result};
 
 /// Forgetting a caller only strands its leased units, so the limit still holds.
 const MAX_CALLERS: usize = 10_000;
+
+/// An address gets this many times its limit for what everyone in an office does in the same few minutes.
+const CROWD: u32 = 30;
+
+/// What a request counts against, besides its caller.
+#[derive(Clone, Copy, Default)]
+pub struct Counter {
+    /// Empty in the authorizer.
+    pub route: &'static str,
+    /// A step of signing in or out.
+    pub crowded: bool,
+    /// Guarding one's account stays possible while another of its sessions runs wild.
+    pub by_session: bool,
+}
 
 #[derive(Default)]
 pub struct Limiter(Mutex<HashMap<String, Arc<tokio::sync::Mutex<Quota>>>>);
@@ -32,12 +48,35 @@ pub(super) fn refusal(now: Time) -> Error {
 }
 
 impl Context {
-    pub async fn limit_address(&self) -> Result<()> {
-        let Some(ip) = self.ip else { return Ok(()) };
-        self.limit(&format!("ip:{}", caller_group(ip)), self.settings.address_limit, None).await
+    pub fn crowd_limit(&self) -> u32 {
+        self.settings.address_limit.saturating_mul(CROWD)
     }
 
-    pub async fn limit_caller(&self, who: &Principal) -> Result<()> {
+    pub async fn limit_address(&self, counter: &str, limit: u32) -> Result<()> {
+        let Some(ip) = self.ip else { return Ok(()) };
+        self.limit(&format!("ip:{}", caller_group(ip)), counter, limit, |entry| entry).await
+    }
+
+    /// For a route that needs no credential.
+    pub async fn limit_visitor(&self, counter: Counter) -> Result<()> {
+        let limit = if counter.crowded { self.crowd_limit() } else { self.settings.address_limit };
+        self.limit_address(counter.route, limit).await
+    }
+
+    /// Passes `outcome` on, having counted it against the address if it is a refusal. What succeeds is never held up.
+    pub async fn limit_refusals<T>(&self, counter: &str, outcome: Result<T>) -> Result<T> {
+        if outcome.as_ref().is_err_and(|error| !error.is_fault() && error.kind != Kind::RateLimited) {
+            self.limit_address(&format!("refused {counter}"), self.settings.address_limit).await?;
+        }
+        outcome
+    }
+
+    /// For a valid refresh token, which counts against its own session or grant.
+    pub async fn limit_refreshes(&self, of: &str, about: impl FnOnce(Entry) -> Entry) -> Result<()> {
+        self.limit(of, "refresh", self.settings.address_limit, about).await
+    }
+
+    pub async fn limit_caller(&self, who: &Principal, counter: Counter) -> Result<()> {
         let (caller, own_limit) = match &who.credential {
             Credential::Key(key) => (key.id.to_string(), key.rate_limit_per_minute),
             Credential::Device(device) => (device.id.to_string(), None),
@@ -45,46 +84,74 @@ impl Context {
             Credential::OAuth(claims) => {
                 (format!("{}:{}", claims.client_id.as_ref().map_or("", |id| id.as_str()), claims.sub), None)
             }
-            // Nor must a tenant that can sign in as a member use up what the member has elsewhere.
-            Credential::Session(session, _) => match &session.proof.confined_to {
-                Some(tenant) => (format!("{}@{tenant}", session.user_id), None),
-                None => (session.user_id.to_string(), None),
-            },
+            Credential::Session(session, _) => (session.user_id.to_string(), None),
         };
-        self.limit(&caller, own_limit.unwrap_or(self.settings.caller_limit), Some(who)).await
+        let apart = match who.session() {
+            Ok(session) if counter.by_session => session.id.as_str(),
+            // Nor must a tenant that can sign in as a member use up what the member has elsewhere.
+            Ok(session) => session.proof.confined_to.as_ref().map_or("", |tenant| tenant.as_str()),
+            Err(_) if who.is_service() => counter.route,
+            Err(_) => "",
+        };
+        self.limit(&caller, apart, own_limit.unwrap_or(self.settings.caller_limit), |entry| entry.by(who)).await
     }
 
-    /// Takes one unit of the caller's limit. The first refusal of a minute on an instance is audited; later ones
-    /// cost no storage call at all.
-    pub async fn limit(&self, caller: &str, limit: u32, who: Option<&Principal>) -> Result<()> {
+    /// Takes one unit of the limit. The first refusal of a minute on an instance is audited, with an entry that `about`
+    /// completes; later ones cost no storage call at all.
+    pub async fn limit(
+        &self,
+        caller: &str,
+        counter: &str,
+        limit: u32,
+        about: impl FnOnce(Entry) -> Entry,
+    ) -> Result<()> {
         if !self.settings.rate_limits {
             return Ok(());
         }
-        let quota = self.limiter.quota(caller);
+        let (name, now) = (format!("{caller} {counter}"), self.now());
+        match self.take_unit(name.trim_end(), limit, MINUTE, now).await? {
+            Unit::Granted => return Ok(()),
+            Unit::FirstRefused => self.audit(about(self.exceeded(caller, counter, limit))).await?,
+            Unit::Refused => {}
+        }
+        Err(refusal(now))
+    }
+
+    /// True once in each period, on all instances together. It holds with rate limits off too.
+    pub(super) async fn is_first_in(&self, name: &str, period: i64) -> Result<bool> {
+        Ok(self.take_unit(name, 1, period, self.now()).await? == Unit::Granted)
+    }
+
+    async fn take_unit(&self, name: &str, limit: u32, period: i64, now: Time) -> Result<Unit> {
+        let quota = self.limiter.quota(name);
         let mut quota = quota.lock().await;
-        let now = self.now();
         loop {
-            let mut units = match quota.take(now.seconds() / MINUTE, limit) {
-                Take::Granted => return Ok(()),
-                Take::Refused => return Err(refusal(now)),
+            let mut units = match quota.take(now.seconds() / period, limit) {
+                Take::Granted => return Ok(Unit::Granted),
+                Take::Refused => return Ok(Unit::Refused),
                 Take::Lease(units) => units,
             };
-            while units > 0
-                && !self.store.lease(caller, Time::from_seconds(quota.window() * MINUTE), units, limit).await?
-            {
+            let window = Time::from_seconds(quota.window() * period);
+            while units > 0 && !self.store.lease(name, window, units, limit).await? {
                 units /= 2;
             }
             if units == 0 {
-                self.audit(self.exceeded(caller, limit, who)).await?;
                 quota.exhaust();
+                return Ok(Unit::FirstRefused);
             }
             quota.add(units);
         }
     }
 
-    pub(super) fn exceeded(&self, caller: &str, limit: u32, who: Option<&Principal>) -> Entry {
-        let entry =
-            who.map_or_else(|| self.entry("rate_limit.exceeded"), |who| self.entry_by(who, "rate_limit.exceeded"));
-        entry.outcome(Outcome::Denied).with("caller", caller).with("limit", limit)
+    pub(super) fn exceeded(&self, caller: &str, counter: &str, limit: u32) -> Entry {
+        let entry = self.entry(Event::RateLimitExceeded).outcome(Outcome::Denied).with("caller", caller);
+        entry.with("counter", Some(counter).filter(|counter| !counter.is_empty())).with("limit", limit)
     }
+}
+
+#[derive(PartialEq)]
+enum Unit {
+    Granted,
+    FirstRefused,
+    Refused,
 }

@@ -1,4 +1,4 @@
-//! The one way to start a session. Status, lockout, the second factor, the session cap and the audit entry apply
+//! The one way to start a session. Status, the second factor, the session cap and the audit entry apply
 //! here, to every way in.
 
 use std::borrow::Cow;
@@ -7,12 +7,14 @@ use std::sync::Arc;
 use super::context::{Context, alongside};
 use super::providers::live_providers;
 use super::rs256::Signer;
-use super::standing::{Standing, TenantChoice};
+use super::sessions::Earlier;
+use super::standing::{Factor, Standing, TenantChoice};
 use super::user_edit::UserEdit;
 use crate::model::audit::{Entry, Outcome};
 use crate::model::claims::{ACCESS, AUDIENCE, AccessClaims};
-use crate::model::id::{SessionId, TenantId, UserId};
-use crate::model::lockout::Attempts;
+use crate::model::event::Event;
+use crate::model::id::{TenantId, UserId};
+use crate::model::lockout::{Attempts, Lock};
 use crate::model::principal::Restriction;
 use crate::model::refresh::{RefreshChain, RefreshSecret};
 use crate::model::role::Role;
@@ -25,6 +27,7 @@ use crate::store::{Key, Stored};
 use crate::{Error, Result, ensure};
 
 pub const PENDING_SECONDS: i64 = 5 * MINUTE;
+pub const USER_DISABLED: &str = "user_disabled";
 /// Causes of a refusal that come only after the right secret was given.
 pub const TENANT_SUSPENDED: &str = "tenant_suspended";
 pub const NOT_A_MEMBER: &str = "not_a_member";
@@ -32,7 +35,9 @@ pub const NOT_A_MEMBER: &str = "not_a_member";
 /// A user about to be signed in. One-time things that the sign-in spends go into `edit.tx`, and commit with it.
 pub struct Account<'a> {
     pub edit: UserEdit<'a>,
-    pub attempts: Option<Stored<Attempts>>,
+    attempts: Option<Stored<Attempts>>,
+    /// The secret that this request has shown, or replaced.
+    pub passed: Option<Lock>,
 }
 
 impl<'a> Account<'a> {
@@ -47,18 +52,26 @@ impl<'a> Account<'a> {
         let (user, attempts) = Self::read(cx, id).await?;
         let user = user.ok_or_else(|| Error::unauthorized("unknown_user"))?;
         ensure!(epoch.is_none_or(|epoch| epoch == user.session_epoch), Error::unauthorized("credentials_changed"));
-        Ok(Self { edit: UserEdit::of(cx, user), attempts })
+        Ok(Self::new(UserEdit::of(cx, user), attempts))
     }
 
-    /// Gives back this request's lockout slot, and with `clear` forgets the failures too.
-    pub fn settle_attempts(&mut self, cx: &Context, clear: bool) {
-        if let Some(stored) = self.attempts.take() {
-            let mut attempts = stored.value();
-            attempts.release(cx.request_id.as_str());
-            if clear {
-                attempts.clear();
-            }
-            self.edit.tx.update(&stored, &attempts);
+    pub fn new(edit: UserEdit<'a>, attempts: Option<Stored<Attempts>>) -> Self {
+        Self { edit, attempts, passed: None }
+    }
+
+    /// Clears the count of the secret that was passed. A browser that has `signed_in` is remembered.
+    pub fn settle_attempts(&mut self, cx: &Context, signed_in: bool) {
+        let (user, stored) = (&self.edit.user, self.attempts.take());
+        let before = stored.as_ref().map_or_else(|| Attempts::none(user.id.clone()), Stored::value);
+        let mut attempts = before.clone();
+        if let Some(lock) = self.passed.take() {
+            attempts.pass(&lock, cx.request_id.as_str());
+        }
+        if let Some(browser) = cx.browser.as_ref().filter(|_| signed_in) {
+            attempts.remember(browser.digest(), user.session_epoch, cx.now());
+        }
+        if attempts != before {
+            self.edit.tx.save(stored.as_ref(), &attempts);
         }
     }
 }
@@ -78,8 +91,7 @@ pub struct SignIn {
     pub proof: Proof,
     pub carrier: Carrier,
     pub tenant_id: Option<TenantId>,
-    /// A live session of the same browser, which this one continues under a new id.
-    pub replaces: Option<SessionId>,
+    pub replaces: Option<Earlier>,
 }
 
 impl SignIn {
@@ -136,7 +148,6 @@ impl Context {
             let session = self.new_session(&account.edit.user, &sign_in);
             return self.open_session(account, session, &sign_in).await.map(|started| Step::Started(Box::new(started)));
         }
-        // Failures stay counted, or a correct password would buy unlimited guesses at the code.
         account.settle_attempts(self, false);
         let user = &account.edit.user;
         let state = PendingSignIn {
@@ -145,7 +156,10 @@ impl Context {
             proof: sign_in.proof.clone(),
             tenant_id: sign_in.tenant_id,
         };
-        let entry = self.entry("auth.mfa_challenged").of(user).with("auth_method", state.proof.method);
+        let entry = self
+            .entry(Event::AuthMfaChallenged)
+            .of_member(user, state.tenant())
+            .with("auth_method", state.proof.method);
         let (pending, once) = self.one_time(state, PENDING_SECONDS);
         account.edit.tx.create(&once).audit(entry);
         Ok(Step::SecondFactor { pending, user: Box::new(account.edit.commit().await?), proof: Box::new(sign_in.proof) })
@@ -158,10 +172,7 @@ impl Context {
             user.to_mut().hand_over(handover, Some(proof), self.now());
         }
         let shut_out = user.backer_of(proof).is_some_and(|tenant| user.is_disabled_in(tenant));
-        ensure!(user.is_active() && !shut_out, Error::unauthorized("user_disabled"));
-        let locked =
-            account.attempts.as_ref().and_then(|attempts| attempts.locked_until(self.settings.lockout, self.now()));
-        ensure!(locked.is_none(), Error::unauthorized("account_locked"));
+        ensure!(user.is_active() && !shut_out, Error::unauthorized(USER_DISABLED));
         match self.standing_by(&user, proof, &TenantChoice::requiring(sign_in.tenant_id.clone()), None).await? {
             Err(Restriction::TenantSuspended) => Err(Error::unauthorized(TENANT_SUSPENDED)),
             Err(Restriction::WrongTenant) => Err(Error::unauthorized(NOT_A_MEMBER)),
@@ -185,6 +196,9 @@ impl Context {
             last_seen_at: now,
             expires_at: now.plus(self.settings.session_life),
             review_at: now,
+            renewal: None,
+            companions: Vec::new(),
+            client_id: None,
         }
     }
 
@@ -196,8 +210,14 @@ impl Context {
         mut session: Session,
         sign_in: &SignIn,
     ) -> Result<Started> {
-        account.settle_attempts(self, true);
+        // A known browser gets guesses of its own at the password, which no other backer may hand out.
+        let own = session.proof.confined_to == account.edit.user.password_proof().confined_to;
+        account.settle_attempts(self, own && sign_in.carrier != Carrier::Grant);
         let mut edit = account.edit;
+        let stored = match &sign_in.replaces {
+            Some(earlier) => self.follow(&mut edit, &mut session, earlier).await?,
+            None => None,
+        };
         let cookie = matches!(sign_in.carrier, Carrier::Cookie | Carrier::Both).then(|| {
             let secret = self.random.secret();
             session.cookie = Some(secret.digest());
@@ -206,28 +226,21 @@ impl Context {
         let mut unsigned = None;
         if matches!(sign_in.carrier, Carrier::Tokens | Carrier::Both) {
             let secret = RefreshSecret { family: self.random.secret(), current: self.random.secret() };
-            session.refresh = Some(RefreshChain::new(&secret, session.created_at.plus(self.settings.refresh_life)));
+            session.refresh = Some(RefreshChain::new(&secret, session.last_seen_at.plus(self.settings.refresh_life)));
             unsigned = Some(self.unsigned_tokens(&edit.user, &session, secret).await?);
         }
         session.review_at = session.deadline(self.settings.session_idle).0;
 
-        edit.end_sessions(sign_in.replaces.as_slice(), EndReason::Renewed, None);
         let backer = edit.user.backer_of(&session.proof).cloned();
         let mut oldest = edit.user.sessions_backed_by(backer.as_ref());
         oldest.truncate((oldest.len() + 1).saturating_sub(self.settings.max_sessions));
         edit.end_sessions(&oldest, EndReason::Evicted, None);
-        edit.user.add_session(&session.id, &session.proof);
-        edit.user.last_login_at = Some(session.created_at);
+        edit.user.add_session(&session);
+        edit.user.last_login_at = Some(session.last_seen_at);
 
-        let tenant = backer.as_ref().or(session.tenant_id.as_ref()).or(edit.user.home_tenant());
-        let entry = self
-            .entry("auth.login")
-            .of(&edit.user)
-            .tenant(tenant)
-            .on("session", &session.id)
-            .with("session_id", &session.id);
+        let entry = self.entry(Event::AuthLogin).of_session(&edit.user, &session.id);
         edit.tx
-            .create(&session)
+            .save(stored.as_ref(), &session)
             .audit(entry.with("auth_method", session.proof.method).with("second_factor", session.proof.second_factor));
         let standing = self.session_standing(&edit.user, &session).await?;
         let owes_factor =
@@ -247,12 +260,16 @@ impl Context {
 
     async fn unsigned_tokens(&self, user: &User, session: &Session, secret: RefreshSecret) -> Result<UnsignedTokens> {
         let standing = self.session_standing(user, session).await?;
+        let factor = Factor::of_session(user, &session.proof);
+        let usable = standing.as_ref().is_some_and(|standing| standing.owed(user, factor).is_none());
         let claims = AccessClaims {
             sid: Some(session.id.clone()),
+            renewal: session.renewal,
             tenant_id: standing.as_ref().map(|standing| standing.tenant.id.clone()),
             role: standing.map_or_else(Role::none, |standing| standing.role).name,
             ..self.new_claims(user.id.as_str())
         };
+        let claims = if usable { claims } else { claims.restricted() };
         let refresh = Token::Refresh { user_id: user.id.clone(), session_id: session.id.clone(), secret }.encode();
         Ok(UnsignedTokens { signer: self.signer().await?, claims, refresh })
     }
@@ -275,11 +292,12 @@ impl Context {
             gid: None,
             scope: None,
             cnf: None,
+            renewal: None,
         }
     }
 
     pub fn failed_sign_in(&self, method: impl serde::Serialize, user: Option<&User>, reason: &str) -> Entry {
-        let entry = self.entry("auth.login_failed").outcome(Outcome::Failure);
+        let entry = self.entry(Event::AuthLoginFailed).outcome(Outcome::Failure);
         let entry = entry.with("auth_method", method).with("failure_reason", crate::model::name::excerpt(reason, 1000));
         match user {
             Some(user) => entry.of(user),

@@ -1,6 +1,9 @@
 //! Which tenant a user is acting in, and with what role.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
+
+use futures_util::future::try_join_all;
 
 use super::context::Context;
 use crate::Result;
@@ -41,7 +44,52 @@ pub struct Standing {
     pub require_mfa: bool,
 }
 
+/// How a credential stands with a tenant that requires a second factor.
+#[derive(Clone, Copy)]
+pub enum Factor {
+    Lacking,
+    NotShown,
+    Shown,
+}
+
+impl Factor {
+    pub fn of_session(user: &User, proof: &Proof) -> Self {
+        match (user.has_factor_for(user.backer_of(proof)), proof.second_factor) {
+            (false, _) => Self::Lacking,
+            (true, None) => Self::NotShown,
+            (true, Some(_)) => Self::Shown,
+        }
+    }
+
+    /// A key or a device cannot show one, so it is enough that its owner has one there.
+    pub(super) fn of_owner(user: &User, tenant: Option<&TenantId>) -> Self {
+        if user.has_factor_for(tenant) { Self::Shown } else { Self::Lacking }
+    }
+}
+
+impl Standing {
+    /// What the user must do before the standing is of any use.
+    pub fn owed(&self, user: &User, factor: Factor) -> Option<Restriction> {
+        match factor {
+            _ if user.must_change_password => Some(Restriction::PasswordChange),
+            Factor::Lacking if self.require_mfa => Some(Restriction::MfaEnrollment),
+            Factor::NotShown if self.require_mfa => Some(Restriction::MfaSignIn),
+            _ => None,
+        }
+    }
+}
+
 impl Context {
+    /// A platform role works from any tenant, so naming another gets round no rule. It is under those of the default
+    /// tenant, of the user's own tenants, and of the one that the request is about.
+    async fn platform_needs_mfa(&self, user: &User, about: Option<&TenantId>) -> Result<bool> {
+        let initial = TenantId::initial();
+        let own = user.memberships.iter().map(|membership| &membership.tenant_id);
+        let ids: BTreeSet<_> = own.chain(about).chain([&initial]).collect();
+        let tenants = try_join_all(ids.into_iter().map(|id| self.tenant(id))).await?;
+        Ok(tenants.iter().flatten().any(|tenant| tenant.require_mfa))
+    }
+
     /// A role that the kept copy of a tenant lacks may be brand new, so that reads the tenant again.
     pub async fn tenant_with_role(&self, id: &TenantId, role: Option<&RoleId>) -> Result<Option<Arc<Tenant>>> {
         match self.tenant(id).await? {
@@ -109,9 +157,8 @@ impl Context {
             }
             match (self.tenant_with_role(id, membership.map(|membership| &membership.role)).await?, platform) {
                 (Some(tenant), Some(role)) => {
-                    // A platform role works from any tenant, so the default tenant's rule follows it there.
                     let require_mfa =
-                        tenant.require_mfa || self.tenant(&initial).await?.is_some_and(|home| home.require_mfa);
+                        tenant.require_mfa || self.platform_needs_mfa(user, choice.preferred.as_ref()).await?;
                     return Ok(Ok(Standing { tenant, role: role.clone(), require_mfa }));
                 }
                 (Some(tenant), None) if tenant.is_active() => {

@@ -1,14 +1,17 @@
 //! One atomic change to a user, with whatever must commit alongside it.
 
+use std::collections::BTreeMap;
+
 use super::context::Context;
+use crate::model::event::Event;
 use crate::model::id::{SessionId, TenantId, UserId};
-use crate::model::job::Task;
+use crate::model::job::{Job, Task};
 use crate::model::session::EndReason;
 use crate::model::user::User;
 use crate::store::{Stored, Tx};
 use crate::{Error, Result};
 
-/// A transaction has room for this many entries for ended sessions. The first entry lists them all.
+/// A transaction has room for this many entries for ended sessions. The first of each tenant lists all of its own.
 const AUDITED_ONE_BY_ONE: usize = 20;
 
 pub struct UserEdit<'a> {
@@ -53,14 +56,17 @@ impl<'a> UserEdit<'a> {
         let (ended, kept): (Vec<_>, _) =
             std::mem::take(&mut self.user.sessions).into_iter().partition(|id| ids.contains(id));
         self.user.sessions = kept;
-        for (index, id) in ended.iter().enumerate().take(AUDITED_ONE_BY_ONE) {
-            let entry = self.cx.entry("session.expired").of(&self.user).on("session", id).with("session_id", id);
-            self.tx.audit(
-                entry
-                    .with("reason", reason)
-                    .with("actor_id", actor)
-                    .with("session_ids", (index == 0).then_some(&ended)),
-            );
+        let mut groups: BTreeMap<_, Vec<_>> = BTreeMap::new();
+        for id in &ended {
+            let tenant = self.user.tenant_of_session(id);
+            let has_room = groups.len() + 1 < AUDITED_ONE_BY_ONE || groups.contains_key(&tenant);
+            groups.entry(tenant.filter(|_| has_room)).or_default().push(id);
+        }
+        let firsts = groups.iter().filter_map(|(tenant, ids)| Some((tenant, ids.first()?, Some(ids))));
+        let rest = groups.iter().flat_map(|(tenant, ids)| ids.iter().skip(1).map(move |id| (tenant, id, None)));
+        for (tenant, id, all) in firsts.chain(rest).take(AUDITED_ONE_BY_ONE) {
+            let entry = self.cx.entry(Event::SessionExpired).of_session(&self.user, id).tenant(*tenant);
+            self.tx.audit(entry.with("reason", reason).with("actor_id", actor).with("session_ids", all));
         }
     }
 
@@ -81,17 +87,7 @@ impl<'a> UserEdit<'a> {
 
     /// Tells the user by mail that their account's security has changed.
     pub fn notify(&mut self, subject: &str) {
-        let from = self.cx.ip.map(|ip| format!(", from the address {ip}")).unwrap_or_default();
-        let text = format!(
-            "{subject} for your account {} at {} UTC{from}.\n\nIf you did not expect this, reset your password and tell your \
-             administrator at once.",
-            self.user.email,
-            self.cx.now().utc().format("%Y-%m-%d %H:%M"),
-        );
-        // An address that nobody has proved gets this mail only because a tenant typed it.
-        let cause = self.cause.as_ref().or(self.user.custodian().filter(|_| !self.user.email_verified));
-        let task = Task::Notice { to: self.user.email.clone(), subject: subject.to_owned(), text, for_admin: false };
-        self.tx.create(&self.cx.job(task).caused_by(cause));
+        self.tx.create(&self.cx.notice(&self.user, subject, "", self.cause.as_ref()));
     }
 
     pub async fn commit(mut self) -> Result<User> {
@@ -104,5 +100,22 @@ impl<'a> UserEdit<'a> {
     pub async fn delete(mut self) -> Result<()> {
         self.tx.user(self.before.as_ref(), None).create(&self.cx.job(Task::PurgeUser { user_id: self.user.id }));
         self.cx.store.commit(self.tx).await
+    }
+}
+
+impl Context {
+    /// The job that mails `user` about a change to their account. `more` follows the first sentence.
+    pub fn notice(&self, user: &User, subject: &str, more: &str, cause: Option<&TenantId>) -> Job {
+        let from = self.ip.map(|ip| format!(", from the address {ip}")).unwrap_or_default();
+        let text = format!(
+            "{subject} for your account {} at {} UTC{from}.{more}\n\nIf you did not expect this, reset your password and \
+             tell your administrator at once.",
+            user.email,
+            self.now().utc().format("%Y-%m-%d %H:%M"),
+        );
+        // An address that nobody has proved gets this mail only because a tenant typed it.
+        let cause = cause.or(user.custodian().filter(|_| !user.email_verified));
+        self.job(Task::Notice { to: user.email.clone(), subject: subject.to_owned(), text, for_admin: false })
+            .caused_by(cause)
     }
 }

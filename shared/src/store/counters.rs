@@ -20,6 +20,23 @@ async fn applied(update: UpdateItemFluentBuilder) -> Result<bool> {
     }
 }
 
+/// One guess, in a counter that has a limit for its name and one for all names.
+pub struct GuessSlot {
+    pub counter: String,
+    pub window: Time,
+    pub name: String,
+    pub id: String,
+    pub at_name: u32,
+    pub in_all: u32,
+}
+
+impl GuessSlot {
+    fn limits(&self, update: UpdateItemFluentBuilder) -> UpdateItemFluentBuilder {
+        (update.expression_attribute_values(":at_name", N(self.at_name.to_string())))
+            .expression_attribute_values(":in_all", N(self.in_all.to_string()))
+    }
+}
+
 impl Store {
     fn update(&self, key: &RawKey) -> UpdateItemFluentBuilder {
         self.client.update_item().table_name(&self.main).set_key(Some(key.item()))
@@ -43,7 +60,7 @@ impl Store {
         applied(update).await
     }
 
-    /// Takes a slot that can be given back. Slots are a set, so repeating either step changes nothing.
+    /// Slots are a set, so taking the same one again changes nothing.
     pub async fn take_slot(&self, caller: &str, window: Time, slot: &str, limit: u32) -> Result<bool> {
         let update = (self.counter(caller, window, "ADD slots :slots"))
             .condition_expression("attribute_not_exists(slots) OR size(slots) < :limit OR contains(slots, :slot)")
@@ -53,9 +70,34 @@ impl Store {
         applied(update).await
     }
 
-    pub async fn return_slot(&self, caller: &str, window: Time, slot: &str) -> Result<()> {
-        let update = self.counter(caller, window, "DELETE slots :slots");
-        applied(update.expression_attribute_values(":slots", Ss(vec![slot.to_owned()]))).await.map(drop)
+    /// Takes the slot, unless wrong guesses and unfinished checks together fill one of its limits.
+    pub async fn begin_guess(&self, slot: &GuessSlot) -> Result<bool> {
+        let has_room = |set: &str, limit: &str| format!("(attribute_not_exists({set}) OR size({set}) < {limit})");
+        let (in_all, at_name) = (has_room("slots", ":in_all"), has_room("#name", ":at_name"));
+        let update = (slot.limits(self.guess_sets(slot, "ADD", "slots")))
+            .condition_expression(format!("contains(slots, :slot) OR ({in_all} AND {at_name})"))
+            .expression_attribute_values(":slot", S(slot.id.clone()));
+        applied(update).await
+    }
+
+    pub async fn end_guess(&self, slot: &GuessSlot, wrong: bool) -> Result<()> {
+        let (change, set) = if wrong { ("ADD", "wrong") } else { ("DELETE", "slots") };
+        applied(self.guess_sets(slot, change, set)).await.map(drop)
+    }
+
+    /// Whether wrong guesses alone fill one of the limits. It is asked as a write, since no function may read counters.
+    pub async fn guesses_are_spent(&self, slot: &GuessSlot) -> Result<bool> {
+        let update = (slot.limits(self.counter(&slot.counter, slot.window, "")))
+            .condition_expression("size(wrong) >= :in_all OR size(#name) >= :at_name")
+            .expression_attribute_names("#name", format!("wrong {}", slot.name));
+        applied(update).await
+    }
+
+    /// Changes `set`, and its part for the slot's name.
+    fn guess_sets(&self, slot: &GuessSlot, change: &str, set: &str) -> UpdateItemFluentBuilder {
+        self.counter(&slot.counter, slot.window, &format!("{change} {set} :slots, #name :slots"))
+            .expression_attribute_names("#name", format!("{set} {}", slot.name))
+            .expression_attribute_values(":slots", Ss(vec![slot.id.clone()]))
     }
 
     /// Sets one time attribute, and never brings a deleted record back. IAM limits the authorizer to these attributes.

@@ -17,6 +17,7 @@ mod write;
 use aws_sdk_dynamodb::Client;
 use aws_smithy_runtime_api::client::interceptors::SharedInterceptor;
 
+pub use self::counters::GuessSlot;
 pub use self::once::{Once, OneTime};
 pub use self::query::{Page, Paging, Span, cursor};
 pub use self::read::Batch;

@@ -58,6 +58,11 @@ impl super::Span {
     pub fn of_realm(tenant: Option<&TenantId>) -> Self {
         tenant.map_or_else(Self::all, |_| Self::prefix(&realm_list(tenant)))
     }
+
+    /// One user's part of the list of devices.
+    pub fn of_devices(tenant: Option<&TenantId>, user: &UserId) -> Self {
+        Self::prefix(&format!("{}{user}#", realm_list(tenant)))
+    }
 }
 
 /// Declares a record's kind and place.
@@ -110,7 +115,8 @@ record!(Session, "SESSION", |session| {
 record!(ApiKey, "KEY", |key| {
     let list = keys_list(key.owner.as_ref().map(|owner| &owner.user_id));
     let position = format!("{}{}#{}", realm_list(key.tenant_id.as_ref()), key.created_at, key.id);
-    Place::of(&key.id).listed(list, position).until(key.expires_at.map(|end| end.plus(30 * DAY)))
+    let place = Place::of(&key.id).until(key.expires_at.map(|end| end.plus(30 * DAY)));
+    if key.revoked { place } else { place.listed(list, position) }
 });
 
 record!(Device, "DEVICE", |device| {

@@ -84,7 +84,8 @@ impl Call {
 
     /// Adds to a query that is already there.
     pub fn query(self, name: &str, value: &str) -> Self {
-        Self { path: format!("{}&{name}={value}", self.path), ..self }
+        let joint = if self.path.contains('?') { '&' } else { '?' };
+        Self { path: format!("{}{joint}{name}={value}", self.path), ..self }
     }
 
     pub fn by(self, credential: impl AsRef<str>) -> Self {

@@ -71,6 +71,10 @@ impl World {
         let token = world.sign_in(ROOT_EMAIL).await.text("access_token");
         world.root =
             world.post("/api-keys", json!({"name": "tests", "scope": "admin"})).by(&token).await.is(201).text("key");
+        // A test starts with no mail on its way.
+        for notice in world.proxy.items("JOB#").await {
+            world.proxy.remove(&notice).await;
+        }
         world
     }
 

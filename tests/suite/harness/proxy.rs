@@ -50,8 +50,8 @@ struct Record {
     stale: Option<Engine>,
     hold: Option<(&'static str, oneshot::Sender<oneshot::Sender<()>>)>,
     written: String,
-    /// How many items queries have returned since the last reset.
-    queried: usize,
+    /// How many items each query since the last reset returned. One that the SDK sent again counts once.
+    queried: std::collections::HashMap<String, usize>,
     violations: Vec<String>,
 }
 
@@ -180,7 +180,7 @@ async fn relay(State(proxy): State<Proxy>, headers: HeaderMap, mut body: Bytes) 
     };
     if operation == "Query" {
         let count = serde_json::from_slice::<Value>(&body).unwrap()["Count"].as_u64();
-        proxy.record().queried += count.unwrap_or_default() as usize;
+        proxy.record().queried.insert(request.to_string(), count.unwrap_or_default() as usize);
     }
     (status, [("content-type", "application/x-amz-json-1.0")], body)
 }
@@ -212,11 +212,12 @@ impl Proxy {
     /// Starts counting afresh. With a fault, that one of the coming calls fails.
     pub fn reset(&self, fault: Option<(usize, Fault)>) {
         let mut record = self.record();
-        (record.calls, record.invocations, record.fault, record.queried) = (Vec::new(), Vec::new(), fault, 0);
+        (record.calls, record.invocations, record.fault) = (Vec::new(), Vec::new(), fault);
+        record.queried.clear();
     }
 
     pub fn items_queried(&self) -> usize {
-        self.record().queried
+        self.record().queried.values().sum()
     }
 
     pub fn calls(&self) -> Vec<(String, Value)> {

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use aegis_shared::http::{Access, Api, Created, Cx, Either, InTenant, Json, NoContent, Query, Reply};
 use aegis_shared::model::audit::Entry;
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{TenantId, UserId};
 use aegis_shared::model::permission::{Permission, Right};
 use aegis_shared::model::principal::Principal;
@@ -64,8 +65,8 @@ fn view(Resource { tenant_id, kind, id, owner, grants, created_at }: Resource) -
     ResourceView { kind, id, tenant_id, owner_id: owner, grants, created_at }
 }
 
-fn entry(cx: &Cx, who: &Principal, event_type: &str, resource: &Resource) -> Entry {
-    cx.entry_by(who, event_type)
+fn entry(cx: &Cx, who: &Principal, event: Event, resource: &Resource) -> Entry {
+    cx.entry_by(who, event)
         .tenant(Some(&resource.tenant_id))
         .on(&resource.kind, &resource.id)
         .with("owner_id", &resource.owner)
@@ -124,7 +125,9 @@ async fn put(
         let (kind, id) = (cx.param("type").to_owned(), cx.param("id").to_owned());
         let resource = Resource { tenant_id, kind, id, owner: given.owner_id.clone(), grants, created_at };
         cx.store
-            .write(|tx| tx.save(stored.as_ref(), &resource).audit(entry(&cx, &who, "resource.registered", &resource)))
+            .write(|tx| {
+                tx.save(stored.as_ref(), &resource).audit(entry(&cx, &who, Event::ResourceRegistered, &resource))
+            })
             .await?;
         Ok(if old.is_some() { Either::Left(Reply(view(resource))) } else { Either::Right(Reply(view(resource))) })
     })
@@ -140,7 +143,7 @@ async fn delete(cx: Cx, who: Principal, Query(query): Query<InTenant>) -> Result
         let resource = shareable(&cx, &who, query.tenant_id.clone()).await?;
         check_manages(&who, &resource.tenant_id)?;
         cx.store
-            .write(|tx| tx.delete(&resource).audit(entry(&cx, &who, "resource.deleted", &resource)))
+            .write(|tx| tx.delete(&resource).audit(entry(&cx, &who, Event::ResourceDeleted, &resource)))
             .await
             .map(|()| NoContent)
     })
@@ -177,7 +180,7 @@ async fn grant(
             Error::conflict(format!("A resource has at most {MAX_GRANTS} grants"))
         );
         resource.grants.push(ResourceGrant { user_id: given.user_id.clone(), permissions: given.permissions.clone() });
-        let entry = entry(&cx, &who, "resource.granted", &resource)
+        let entry = entry(&cx, &who, Event::ResourceGranted, &resource)
             .with("grantee_id", &given.user_id)
             .with("permissions", &given.permissions);
         cx.store.write(|tx| tx.update(&stored, &resource).audit(entry)).await.map(|()| Reply(view(resource)))
@@ -191,7 +194,7 @@ async fn withdraw(cx: Cx, who: Principal, Query(given): Query<Grantee>) -> Resul
         let mut resource = stored.value();
         resource.grants.retain(|grant| grant.user_id != given.user_id);
         ensure!(resource.grants.len() < stored.grants.len(), Error::not_found("grant"));
-        let entry = entry(&cx, &who, "resource.grant_withdrawn", &resource).with("grantee_id", &given.user_id);
+        let entry = entry(&cx, &who, Event::ResourceGrantWithdrawn, &resource).with("grantee_id", &given.user_id);
         cx.store.write(|tx| tx.update(&stored, &resource).audit(entry)).await.map(|()| NoContent)
     })
     .await

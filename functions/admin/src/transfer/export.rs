@@ -2,6 +2,7 @@
 
 use aegis_shared::Result;
 use aegis_shared::http::{Access, Api, Cx, Download, Format, Listing, Query};
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::TenantId;
 use aegis_shared::model::import_file::COLUMNS;
 use aegis_shared::model::permission::Right;
@@ -102,7 +103,10 @@ async fn export(
         &paging,
         Page { items: rows, next: users.next },
     )?;
-    let entry =
-        cx.entry_by(&who, "data.exported").tenant(tenant.as_ref()).with("data", "users").with("count", download.rows);
+    let entry = cx
+        .entry_by(&who, Event::DataExported)
+        .tenant(tenant.as_ref())
+        .with("data", "users")
+        .with("count", download.rows);
     cx.audit(entry.with("secrets", secrets)).await.map(|()| download)
 }

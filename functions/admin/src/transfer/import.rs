@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use aegis_shared::http::{Access, Api, Cx, Query, Reply, Upload};
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::TenantId;
 use aegis_shared::model::import_file::{self, Cells, Row};
 use aegis_shared::model::name::{Email, Username};
@@ -122,7 +123,7 @@ impl Import<'_> {
             let Some(user) = user? else { return Ok(false) };
             let create = || {
                 let mut edit = UserEdit::create(cx, user.clone());
-                edit.tx.audit(entry(cx, who, "user.created", &user).with("source", "import"));
+                edit.tx.audit(entry(cx, who, Event::UserCreated, &user).with("source", "import"));
                 edit.commit()
             };
             if dry_run { Ok(true) } else { cx.retry(create).await.map(|_| true) }

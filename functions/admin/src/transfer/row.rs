@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::TenantId;
 use aegis_shared::model::import_file::Cells;
 use aegis_shared::model::name::{Email, Label, Username};
@@ -122,14 +123,14 @@ impl Reader<'_> {
                 let new =
                     Tenant { imported_at: Some(cx.now()), ..Tenant::new(id.clone(), described.name.clone(), cx.now()) };
                 let tenant = Tenant { require_mfa: described.require_mfa, status: described.status, ..new };
-                tx.audit(tenants::entry(cx, who, "tenant.created", &tenant));
+                tx.audit(tenants::entry(cx, who, Event::TenantCreated, &tenant));
                 tenant
             }
         };
         if let Some(definition) = membership.definition.as_ref().filter(|role| tenant.role_named(&role.name).is_err()) {
             who.require(Right::ROLES_MANAGE, Some(id))?;
             let role = roles::define(who, &mut tenant, cx.random.id(), definition.clone())?;
-            tx.audit(roles::entry(cx, who, "role.created", &tenant, &role));
+            tx.audit(roles::entry(cx, who, Event::RoleCreated, &tenant, &role));
         }
         tx.save(stored.as_ref(), &tenant);
         if !self.dry_run {

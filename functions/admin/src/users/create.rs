@@ -2,6 +2,7 @@
 
 use aegis_shared::Result;
 use aegis_shared::http::{Accepted, Access, Api, Created, Cx, Json, Reply};
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::TenantId;
 use aegis_shared::model::job::Task;
 use aegis_shared::model::link::Purpose;
@@ -56,10 +57,11 @@ async fn create(cx: Cx, who: Principal, Json(given): Json<NewUser>) -> Result<Cr
         must_change_password: true,
         ..User::new(cx.random.id(), given.email, cx.now())
     };
+    cx.refuse_guessable("password", &given.password, &user)?;
     user.assign(&tenant, &role)?;
     let created = cx.retry(|| {
         let mut edit = UserEdit::create(&cx, user.clone());
-        edit.tx.audit(entry(&cx, &who, "user.created", &user).with("role", &role.name));
+        edit.tx.audit(entry(&cx, &who, Event::UserCreated, &user).with("role", &role.name));
         commit_and_show(&cx, &who, edit, None)
     });
     created.await.map(Reply)
@@ -90,7 +92,7 @@ async fn invite(cx: Cx, who: Principal, Json(given): Json<NewInvitation>) -> Res
     };
     let job = cx.job(Task::Link { email: given.email.clone(), purpose }).caused_by(who.acting_tenant());
     let entry = cx
-        .entry_by(&who, "invitation.sent")
+        .entry_by(&who, Event::InvitationSent)
         .tenant(Some(&tenant_id))
         .with("email", &given.email)
         .with("role", &role.name);

@@ -10,6 +10,7 @@ use std::sync::Arc;
 
 use aegis_shared::http::{Api, Cx};
 use aegis_shared::model::audit::Entry;
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::TenantId;
 use aegis_shared::model::permission::Right;
 use aegis_shared::model::principal::Principal;
@@ -59,7 +60,7 @@ async fn check_may_enter(cx: &Context, who: &Principal, target: &User) -> Result
 }
 
 /// An entry for something done to `target`. A platform admin's acts show in the log of the user's own tenant.
-pub fn entry(cx: &Context, who: &Principal, event_type: &str, target: &User) -> Entry {
-    let entry = cx.entry_by(who, event_type).on("user", &target.id).with("email", &target.email);
+pub fn entry(cx: &Context, who: &Principal, event: Event, target: &User) -> Entry {
+    let entry = cx.entry_by(who, event).on("user", &target.id).with("email", &target.email);
     if who.role.is_platform() { entry.tenant(target.home_tenant()) } else { entry }
 }

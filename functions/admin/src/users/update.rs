@@ -2,6 +2,7 @@
 
 use aegis_shared::http::{Access, Api, Cx, Json, NoContent, Reply, nullable};
 use aegis_shared::model::account::PasswordBacker;
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::TenantId;
 use aegis_shared::model::name::{Email, Label, Username};
 use aegis_shared::model::permission::Right;
@@ -130,9 +131,10 @@ async fn update(cx: Cx, who: Principal, Json(given): Json<UserChange>) -> Result
             members::assign(&cx, &who, &mut edit, role, given.tenant_id.as_ref()).await?;
         }
         given.apply(&mut edit, &who, password.as_ref());
+        given.password.iter().try_for_each(|password| cx.refuse_guessable("password", password, &edit.user))?;
         let stuck = given.must_change_password == Some(true) && edit.user.password.is_none();
         ensure!(!stuck, Error::field("must_change_password", "needs a password to change; set a temporary one"));
-        let entry = entry(&cx, &who, "user.updated", &edit.user).with("fields", &fields);
+        let entry = entry(&cx, &who, Event::UserUpdated, &edit.user).with("fields", &fields);
         edit.tx.audit(entry.with("status", given.status));
         commit_and_show(&cx, &who, edit, given.tenant_id.as_ref()).await
     });
@@ -142,7 +144,7 @@ async fn update(cx: Cx, who: Principal, Json(given): Json<UserChange>) -> Result
 async fn delete(cx: Cx, who: Principal, (): ()) -> Result<NoContent> {
     cx.retry(|| async {
         let mut edit = managed_account(&cx, &who).await?;
-        edit.tx.audit(entry(&cx, &who, "user.deleted", &edit.user));
+        edit.tx.audit(entry(&cx, &who, Event::UserDeleted, &edit.user));
         edit.end_all_sessions(EndReason::UserDeleted, who.user_id());
         edit.delete().await.map(|()| NoContent)
     })

@@ -1,6 +1,7 @@
 //! The delivery log, and sending an event again.
 
 use aegis_shared::http::{Accepted, Api, Cx, Listing, Reply};
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::EntryId;
 use aegis_shared::model::principal::Principal;
 use aegis_shared::model::time::Time;
@@ -66,7 +67,7 @@ async fn redeliver(cx: Cx, who: Principal, (): ()) -> Result<Accepted<DeliveryVi
         let stored = cx.store.get(&key).await?.ok_or_else(|| Error::not_found("delivery"))?;
         let delivery = Delivery { status: DeliveryStatus::Pending, ..stored.value() };
         let job = cx.delivery_job(&delivery);
-        let entry = entry(&cx, &who, "webhook.redelivered", &webhook).with("delivery_id", &delivery.id);
+        let entry = entry(&cx, &who, Event::WebhookRedelivered, &webhook).with("delivery_id", &delivery.id);
         cx.store
             .write(|tx| tx.update(&stored, &delivery).create(&job).audit(entry))
             .await

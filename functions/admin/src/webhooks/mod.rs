@@ -5,6 +5,7 @@ mod subscriptions;
 
 use aegis_shared::http::{Access, Api, Cx};
 use aegis_shared::model::audit::Entry;
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{WebhookId, realm};
 use aegis_shared::model::permission::Right;
 use aegis_shared::model::principal::Principal;
@@ -32,9 +33,9 @@ async fn in_path(cx: &Cx, who: &Principal) -> Result<Stored<Webhook>> {
     found.ok_or_else(|| Error::not_found("webhook"))
 }
 
-fn entry(cx: &Cx, who: &Principal, event_type: &str, webhook: &Webhook) -> Entry {
+fn entry(cx: &Cx, who: &Principal, event: Event, webhook: &Webhook) -> Entry {
     // The path and query may hold the receiver's own secret.
-    cx.entry_by(who, event_type)
+    cx.entry_by(who, event)
         .tenant(webhook.tenant_id.as_ref())
         .on("webhook", &webhook.id)
         .with("host", webhook.url.host_str())

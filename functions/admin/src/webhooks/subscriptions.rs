@@ -2,6 +2,7 @@
 
 use aegis_shared::http::{Api, Created, Cx, InTenant, Json, Listing, NoContent, Query, Reply};
 use aegis_shared::model::audit::is_event_name;
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{TenantId, WebhookId, realm};
 use aegis_shared::model::name::excerpt;
 use aegis_shared::model::permission::Right;
@@ -116,7 +117,8 @@ async fn create(cx: Cx, who: Principal, Json(given): Json<NewWebhook>) -> Result
         saved_by: who.user_id().cloned(),
         failing_since: None,
     };
-    cx.retry(|| cx.store.write(|tx| tx.create(&webhook).audit(entry(&cx, &who, "webhook.created", &webhook)))).await?;
+    cx.retry(|| cx.store.write(|tx| tx.create(&webhook).audit(entry(&cx, &who, Event::WebhookCreated, &webhook))))
+        .await?;
     Ok(Reply(view(webhook, Some(secret))))
 }
 
@@ -153,7 +155,7 @@ async fn update(cx: Cx, who: Principal, Json(given): Json<WebhookChange>) -> Res
         if webhook.enabled != stored.enabled || webhook.url != stored.url {
             webhook.failing_since = None;
         }
-        let entry = entry(&cx, &who, "webhook.updated", &webhook)
+        let entry = entry(&cx, &who, Event::WebhookUpdated, &webhook)
             .with("enabled", webhook.enabled)
             .with("secret_rotated", given.rotate_secret);
         cx.store.write(|tx| tx.update(&stored, &webhook).audit(entry)).await.map(|()| Reply(view(webhook, shown)))
@@ -165,7 +167,7 @@ async fn delete(cx: Cx, who: Principal, (): ()) -> Result<NoContent> {
     cx.retry(|| async {
         let webhook = in_path(&cx, &who).await?;
         cx.store
-            .write(|tx| tx.delete(&webhook).audit(entry(&cx, &who, "webhook.deleted", &webhook)))
+            .write(|tx| tx.delete(&webhook).audit(entry(&cx, &who, Event::WebhookDeleted, &webhook)))
             .await
             .map(|()| NoContent)
     })

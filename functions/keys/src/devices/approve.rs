@@ -2,6 +2,7 @@
 
 use aegis_shared::http::page::{Answer, Page, with_query};
 use aegis_shared::http::{Api, Cx, Form, Query};
+use aegis_shared::model::event::Event;
 use aegis_shared::model::principal::Principal;
 use aegis_shared::store::Stored;
 use aegis_shared::{Error, Result};
@@ -64,15 +65,15 @@ async fn decide(cx: Cx, Form(given): Form<DeviceApproval>) -> Result<Answer> {
     cx.retry(|| async {
         let (stored, request) = waiting(&cx, &given.code).await?;
         let Some(who) = approver(&cx, &request).await? else { return Ok(to_provider(&request, &given.code)) };
-        let entry = |event_type| cx.entry_by(&who, event_type).on("enrollment_token", &stored.id);
+        let entry = |event| cx.entry_by(&who, event).on("enrollment_token", &stored.id);
         if given.decision.as_deref() != Some("allow") {
-            cx.store.write(|tx| tx.delete(&stored).audit(entry("device.refused"))).await?;
+            cx.store.write(|tx| tx.delete(&stored).audit(entry(Event::DeviceRefused))).await?;
             return Ok(Page::new("Device refused").text("The device was given no access.").into());
         }
         let (user, Ceiling { tenant_id, role, .. }) = (who.user()?, ceiling::for_caller(&cx, &who, None, None).await?);
         let holder = Holder { user_id: user.id.clone(), key_epoch: user.key_epoch, tenant_id, role: role.id };
         let approved = Enrollment { holder: Some(holder), ..stored.value() };
-        cx.store.write(|tx| tx.update(&stored, &approved).audit(entry("device.approved"))).await?;
+        cx.store.write(|tx| tx.update(&stored, &approved).audit(entry(Event::DeviceApproved))).await?;
         Ok(Page::new("Device approved").text("You can close this page and go back to the device.").into())
     })
     .await

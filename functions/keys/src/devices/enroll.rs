@@ -3,6 +3,7 @@
 use aegis_shared::http::page::with_query;
 use aegis_shared::http::{Accepted, Api, Created, Cx, Either, Json, Reply};
 use aegis_shared::model::device::Device;
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::TenantId;
 use aegis_shared::model::name::Label;
 use aegis_shared::model::secret::{Digest, Secret};
@@ -86,8 +87,10 @@ async fn ask(cx: Cx, given: EnrollBySso, method: SignInMethod) -> Result<Created
     let sign_in_path = option.ok_or_else(|| Error::not_found("single sign-on connection"))?.path;
     let (token, enrollment) = Enrollment::new(&cx, given.name, cx.now().plus(APPROVAL_SECONDS));
     let enrollment = Enrollment { request: Some(SsoRequest { jkt, method, sign_in_path }), ..enrollment };
-    let entry =
-        cx.entry("device.enrollment_requested").tenant(given.tenant_id.as_ref()).on("enrollment_token", &enrollment.id);
+    let entry = cx
+        .entry(Event::DeviceEnrollmentRequested)
+        .tenant(given.tenant_id.as_ref())
+        .on("enrollment_token", &enrollment.id);
     cx.retry(|| cx.store.write(|tx| tx.create(&enrollment).audit(entry.clone()))).await?;
     let user_code = user_code(&token);
     let verification_uri = with_query(&format!("{}/enroll", cx.settings.issuer), &[("code", &user_code)]);
@@ -137,8 +140,12 @@ async fn enroll(
             expires_at: now.plus(CREDENTIAL_SECONDS),
             last_used_at: None,
         };
-        let entry = cx.entry("device.enrolled").of(&user).tenant(Some(&device.tenant_id)).on("device", &device.id);
-        cx.store.write(|tx| tx.delete(&stored).create(&device).audit(entry.with("name", &device.name))).await?;
+        let entry = cx.entry(Event::DeviceEnrolled).of(&user).tenant(Some(&device.tenant_id)).on("device", &device.id);
+        let more = format!(" It is named “{}”.", device.name);
+        let notice = cx.notice(&user, "A device was enrolled", &more, Some(&device.tenant_id));
+        cx.store
+            .write(|tx| tx.delete(&stored).create(&device).create(&notice).audit(entry.with("name", &device.name)))
+            .await?;
         Ok(Either::Left(Reply(DeviceCredential::of(&device, secret))))
     })
     .await

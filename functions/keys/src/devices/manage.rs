@@ -2,6 +2,7 @@
 
 use aegis_shared::http::{Access, Api, Cx, Listing, NoContent, Query, Reply};
 use aegis_shared::model::device::Device;
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{DeviceId, TenantId, UserId};
 use aegis_shared::model::name::Label;
 use aegis_shared::model::permission::Right;
@@ -10,7 +11,7 @@ use aegis_shared::model::time::{MINUTE, Time};
 use aegis_shared::model::token::Token;
 use aegis_shared::model::user::User;
 use aegis_shared::service::admission::authorization;
-use aegis_shared::store::{Key, Page, Span, lists, realm_list};
+use aegis_shared::store::{Key, Page, Span, lists};
 use aegis_shared::{Error, Result, ensure};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -58,10 +59,7 @@ async fn list(
     if user_id.as_ref() != who.user_id() || tenant != who.tenant_id {
         who.require(RIGHT, tenant.as_ref())?;
     }
-    let span = user_id.map_or_else(
-        || Span::of_realm(tenant.as_ref()),
-        |user| Span::prefix(&format!("{}{user}#", realm_list(tenant.as_ref()))),
-    );
+    let span = user_id.map_or_else(|| Span::of_realm(tenant.as_ref()), |user| Span::of_devices(tenant.as_ref(), &user));
     let page = cx.store.listed::<Device>(lists::DEVICES, &span, &paging).await?;
     let owners =
         cx.store.get_all(&page.items.iter().map(|device| Key::<User>::of(&device.user_id)).collect::<Vec<_>>()).await?;
@@ -91,7 +89,9 @@ async fn renew(cx: Cx, who: Principal, (): ()) -> Result<Reply<DeviceCredential>
         let device =
             Device { credential: new.digest(), previous, expires_at: now.plus(CREDENTIAL_SECONDS), ..stored.value() };
         cx.store
-            .write(|tx| tx.update(&stored, &device).audit(cx.entry_by(&who, "device.renewed").on("device", &device.id)))
+            .write(|tx| {
+                tx.update(&stored, &device).audit(cx.entry_by(&who, Event::DeviceRenewed).on("device", &device.id))
+            })
             .await?;
         Ok(Reply(DeviceCredential::of(&device, new)))
     })
@@ -103,7 +103,7 @@ async fn revoke(cx: Cx, who: Principal, (): ()) -> Result<NoContent> {
     let device = cx.store.get(&key).await?.ok_or_else(missing)?;
     ceiling::check_manages(&cx, &who, RIGHT, &device.user_id, &device.tenant_id, missing()).await?;
     let entry = cx
-        .entry_by(&who, "device.revoked")
+        .entry_by(&who, Event::DeviceRevoked)
         .tenant(Some(&device.tenant_id))
         .on("device", &device.id)
         .with("name", &device.name);

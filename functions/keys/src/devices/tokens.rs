@@ -1,6 +1,7 @@
 //! Enrollment tokens, which an admin hands to a device.
 
 use aegis_shared::http::{Access, Api, Created, Cx, InTenant, Json, Listing, NoContent, Query, Reply};
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{TenantId, TokenId, UserId};
 use aegis_shared::model::name::Label;
 use aegis_shared::model::permission::Right;
@@ -103,7 +104,7 @@ async fn create(cx: Cx, who: Principal, Json(given): Json<NewEnrollmentToken>) -
     ensure!(soon, Error::field("expires_at", format!("must be within the next {LONGEST_DAYS} days")));
     let (token, enrollment) = Enrollment::new(&cx, given.name, expires_at);
     let entry = cx
-        .entry_by(&who, "device.token_created")
+        .entry_by(&who, Event::DeviceTokenCreated)
         .tenant(Some(&holder.tenant_id))
         .on("enrollment_token", &enrollment.id);
     let entry = entry.with("for_user_id", &holder.user_id);
@@ -128,7 +129,7 @@ async fn withdraw(cx: Cx, who: Principal, (): ()) -> Result<NoContent> {
         let stored = cx.store.get(&Key::<Enrollment>::of(cx.id::<TokenId>("id")?)).await?.ok_or_else(missing)?;
         let tenant = stored.holder.as_ref().map(|holder| &holder.tenant_id);
         ensure!(who.has(RIGHT, tenant), missing());
-        let entry = cx.entry_by(&who, "device.token_withdrawn").tenant(tenant).on("enrollment_token", &stored.id);
+        let entry = cx.entry_by(&who, Event::DeviceTokenWithdrawn).tenant(tenant).on("enrollment_token", &stored.id);
         cx.store.write(|tx| tx.delete(&stored).audit(entry)).await.map(|()| NoContent)
     })
     .await

@@ -2,6 +2,7 @@
 
 use aegis_shared::http::{Api, Cx, Json, Reply};
 use aegis_shared::model::account::MailboxProof;
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{RoleId, TenantId, UserId};
 use aegis_shared::model::link::{Link, Purpose};
 use aegis_shared::model::name::Label;
@@ -90,18 +91,19 @@ impl Terms {
             None => edit.user.accept(&self.tenant_id, &self.role.id)?,
         }
         let entry =
-            cx.entry("invitation.accepted").of(&edit.user).tenant(Some(&self.tenant_id)).on("user", &edit.user.id);
+            cx.entry(Event::InvitationAccepted).of(&edit.user).tenant(Some(&self.tenant_id)).on("user", &edit.user.id);
         edit.tx.audit(entry.with("role", &self.role.name).with("invited_by", &self.invited_by));
         Ok(())
     }
 }
 
 impl Acceptance {
-    async fn password(&self, cx: &Context) -> Result<Option<Password>> {
-        match self.password.as_ref().filter(|password| !password.expose().is_empty()) {
-            Some(password) => cx.new_password("password", password).await.map(Some),
-            None => Ok(None),
-        }
+    async fn password(&self, cx: &Context, user: &User) -> Result<Option<Password>> {
+        let Some(password) = self.password.as_ref().filter(|password| !password.expose().is_empty()) else {
+            return Ok(None);
+        };
+        let hash = cx.new_password("password", password).await?;
+        cx.refuse_guessable("password", password, user).map(|()| Some(hash))
     }
 }
 
@@ -116,7 +118,7 @@ pub async fn accept(cx: &Cx, given: &Acceptance, whose: Whose) -> Result<Outcome
             None => {
                 let user =
                     User { email_verified: true, ..User::new(cx.random.id(), link.data.email.clone(), cx.now()) };
-                let entry = cx.entry("user.created").of(&user).tenant(Some(&terms.tenant_id)).on("user", &user.id);
+                let entry = cx.entry(Event::UserCreated).of(&user).tenant(Some(&terms.tenant_id)).on("user", &user.id);
                 let mut edit = UserEdit::create(cx, user);
                 edit.tx.audit(entry.with("email", &edit.user.email).with("source", "invitation"));
                 (newcomer(cx, edit, &terms, given).await?, false)
@@ -133,7 +135,8 @@ pub async fn accept(cx: &Cx, given: &Acceptance, whose: Whose) -> Result<Outcome
 }
 
 async fn newcomer<'a>(cx: &Context, mut edit: UserEdit<'a>, terms: &Terms, given: &Acceptance) -> Result<UserEdit<'a>> {
-    (edit.user.password, edit.user.name) = (given.password(cx).await?, given.name.clone());
+    edit.user.name.clone_from(&given.name);
+    edit.user.password = given.password(cx, &edit.user).await?;
     let has_way_in = edit.user.password.is_some() || terms.invited_by.is_none();
     ensure!(has_way_in, Error::field("password", "is required for a new account"));
     terms.join(cx, &mut edit).map(|()| edit)
@@ -162,13 +165,13 @@ async fn existing<'a>(
         )
     );
     let wanted = waits || (!edit.user.has_own_password() && !kept_to_platform);
-    let password = if wanted { given.password(cx).await? } else { None };
+    let password = if wanted { given.password(cx, &edit.user).await? } else { None };
     if waits {
         let needed = "This account has a second factor. Choose a password and then sign in with both, or sign in first \
                       and open the invitation again";
         ensure!(password.is_some(), Error::conflict(needed));
         edit.user.offer(&terms.tenant_id, &terms.role.id, true, cx.now());
-        let entry = cx.entry("invitation.answered").tenant(Some(&terms.tenant_id));
+        let entry = cx.entry(Event::InvitationAnswered).tenant(Some(&terms.tenant_id));
         edit.tx.audit(entry.with("email", &edit.user.email).with("role", &terms.role.name));
     } else {
         terms.join(cx, &mut edit)?;

@@ -4,11 +4,13 @@ use std::sync::OnceLock;
 
 use aegis_shared::http::{Accepted, Api, Cx, Json};
 use aegis_shared::model::account::MailboxProof;
+use aegis_shared::model::event::Event;
 use aegis_shared::model::link::Purpose;
 use aegis_shared::model::name::Email;
 use aegis_shared::model::secret::Secret;
 use aegis_shared::model::session::{Proof, SignInMethod};
 use aegis_shared::service::context::Context;
+use aegis_shared::service::sessions::Earlier;
 use aegis_shared::service::sign_in::{Account, Carrier, SignIn, Step};
 use aegis_shared::{Error, Kind, Result};
 use serde::Deserialize;
@@ -21,7 +23,7 @@ use crate::guess::audited;
 
 pub fn routes(api: &mut Api) {
     api.open("POST /api/v1/auth/magic-link/request", "Mail a link that signs in", handle_request);
-    api.open("POST /api/v1/auth/magic-link/verify", "Sign in with a mailed link", handle_verify);
+    api.open("POST /api/v1/auth/magic-link/verify", "Sign in with a mailed link", handle_verify).crowded();
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -42,7 +44,7 @@ async fn handle_verify(cx: Cx, Json(given): Json<LinkToken>) -> Result<SignInAns
 
 pub async fn ask(cx: &Context, email: Email, next: Option<&str>) -> Result<Accepted<MailQueued>> {
     let next = next.and_then(|next| cx.settings.origins.destination(next));
-    request(cx, "auth.magic_link_requested", email, Purpose::MagicLink { next }).await
+    request(cx, Event::AuthMagicLinkRequested, email, Purpose::MagicLink { next }).await
 }
 
 /// The sign-in, and where it was heading. Only an outright "it is my account" hands anything over.
@@ -55,13 +57,18 @@ pub async fn verify(cx: &Cx, token: &Secret, carrier: Carrier, whose: Whose) -> 
         user.get_or_init(|| account.edit.user.clone());
         let mut sign_in = SignIn::new(SignInMethod::MagicLink, carrier);
         if whose.disowns(&account.edit.user)? {
-            account = Account { edit: start_afresh(cx, account.edit, None).await?, attempts: None };
+            account = Account::new(start_afresh(cx, account.edit, None).await?, None);
             return Ok((cx.start_session(account, sign_in).await?, next));
         }
         admit_mail(cx, &mut account.edit.user).await?;
         let earlier = cx.session_shown().await?.filter(|session| session.user_id == account.edit.user.id);
         let waits = whose == Whose::Mine && account.edit.claim_account(earlier.as_ref()) == MailboxProof::Waits;
         sign_in.proof = Proof { claims_account: waits, ..account.edit.user.link_proof() };
+        sign_in.replaces = earlier.clone().filter(|_| carrier == Carrier::Cookie).map(|earlier| Earlier {
+            id: earlier.id,
+            companions: earlier.companions,
+            keeps_apps: true,
+        });
         if let Some(earlier) = earlier.filter(|_| account.edit.user.is_proved()) {
             sign_in.proof = sign_in.proof.stepping_up_from(&earlier.proof);
             sign_in.tenant_id =
@@ -71,5 +78,5 @@ pub async fn verify(cx: &Cx, token: &Secret, carrier: Carrier, whose: Whose) -> 
     };
     let as_sign_in =
         |error: Error| if error.kind == Kind::Invalid { Error::unauthorized("invalid_link") } else { error };
-    audited(cx, "magic_link", &user, async { cx.retry(attempt).await.map_err(as_sign_in) }).await
+    audited(cx, ("magic_link", token), &user, async { cx.retry(attempt).await.map_err(as_sign_in) }).await
 }

@@ -7,6 +7,7 @@ pub mod reset;
 pub mod whose;
 
 use aegis_shared::http::{Accepted, Api, Reply};
+use aegis_shared::model::event::Event;
 use aegis_shared::model::job::Task;
 use aegis_shared::model::link::{self, Link, Purpose};
 use aegis_shared::model::name::Email;
@@ -37,8 +38,8 @@ pub struct MailQueued {
     detail: &'static str,
 }
 
-pub async fn request(cx: &Context, event_type: &str, email: Email, purpose: Purpose) -> Result<Accepted<MailQueued>> {
-    let entry = cx.entry(event_type).with("email", &email);
+pub async fn request(cx: &Context, event: Event, email: Email, purpose: Purpose) -> Result<Accepted<MailQueued>> {
+    let entry = cx.entry(event).with("email", &email);
     let job = cx.job(Task::Link { email, purpose });
     cx.retry(|| cx.store.write(|tx| tx.create(&job).audit(entry.clone()))).await?;
     Ok(Reply(MailQueued { detail: "If that address can be used, a message is on its way" }))

@@ -1,6 +1,7 @@
 //! Creating one's own account.
 
 use aegis_shared::http::{Accepted, Api, Cx, Json, Reply};
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{TenantId, UserId};
 use aegis_shared::model::link::Purpose;
 use aegis_shared::model::name::{Email, Label};
@@ -75,9 +76,11 @@ pub fn check_enabled(cx: &Context) -> Result<()> {
 pub async fn register(cx: &Cx, given: Registration) -> Result<Accepted<MailQueued>> {
     check_enabled(cx)?;
     let password = cx.new_password("password", &given.password).await?;
+    let user = User { name: given.name.clone(), ..User::new(cx.random.id(), given.email.clone(), cx.now()) };
+    cx.refuse_guessable("password", &given.password, &user)?;
     let browser = Some(cx.browser_secret(BROWSER_COOKIE, DAY).digest());
     let purpose = Purpose::Registration { password, name: given.name, browser };
-    request(cx, "auth.registration_requested", given.email, purpose).await
+    request(cx, Event::AuthRegistrationRequested, given.email, purpose).await
 }
 
 pub fn may_have_registered(cx: &Cx) -> bool {
@@ -120,7 +123,7 @@ pub async fn verify(cx: &Cx, given: &AddressProof, whose: Whose) -> Result<User>
             user.hold_for_registrant();
         }
         let entry = cx
-            .entry("user.created")
+            .entry(Event::UserCreated)
             .of(&user)
             .on("user", &user.id)
             .with("email", &user.email)

@@ -2,15 +2,18 @@
 
 use aegis_shared::Result;
 use aegis_shared::http::{Accepted, Api, Cx, Json, NoContent};
+use aegis_shared::model::event::Event;
 use aegis_shared::model::link::Purpose;
 use aegis_shared::model::name::Email;
 use aegis_shared::model::secret::Secret;
+use aegis_shared::model::user::User;
 use aegis_shared::service::context::Context;
 use serde::Deserialize;
 use utoipa::ToSchema;
 
 use super::whose::{Whose, take_with_password};
 use super::{MailQueued, account_of, dead, find, request};
+use crate::pages::keys_left::{Review, end_all};
 
 pub fn routes(api: &mut Api) {
     api.open("POST /api/v1/auth/password-reset/request", "Mail a link that resets the password", handle_request);
@@ -29,6 +32,9 @@ struct ResetConfirmation {
     /// "I do not know this account": if the address has one that was never proved, get a new one in its place.
     #[serde(default)]
     new_account: bool,
+    /// Also end all the account's API keys and devices.
+    #[serde(default)]
+    end_keys: bool,
 }
 
 async fn handle_request(cx: Cx, Json(given): Json<ResetRequest>) -> Result<Accepted<MailQueued>> {
@@ -36,20 +42,45 @@ async fn handle_request(cx: Cx, Json(given): Json<ResetRequest>) -> Result<Accep
 }
 
 async fn handle_confirm(cx: Cx, Json(given): Json<ResetConfirmation>) -> Result<NoContent> {
-    confirm(&cx, &given.token, &given.new_password, Whose::of_json(given.new_account)).await.map(|()| NoContent)
+    let keys = if given.end_keys { Keys::End } else { Keys::Keep };
+    confirm(&cx, &given.token, &given.new_password, Whose::of_json(given.new_account), keys).await.map(|_| NoContent)
 }
 
 pub async fn ask(cx: &Context, email: Email) -> Result<Accepted<MailQueued>> {
-    request(cx, "auth.password_reset_requested", email, Purpose::PasswordReset).await
+    request(cx, Event::AuthPasswordResetRequested, email, Purpose::PasswordReset).await
 }
 
-pub async fn confirm(cx: &Cx, token: &Secret, new_password: &Secret, whose: Whose) -> Result<()> {
+/// What becomes of the account's API keys and devices.
+#[derive(Clone, Copy)]
+pub enum Keys {
+    Keep,
+    End,
+    Review,
+}
+
+pub async fn confirm(
+    cx: &Cx,
+    token: &Secret,
+    password: &Secret,
+    whose: Whose,
+    keys: Keys,
+) -> Result<(User, Option<Review>)> {
     find(cx, token).await?;
-    let hash = cx.new_password("new_password", new_password).await?;
+    let hash = cx.new_password("new_password", password).await?;
     cx.retry(|| async {
         let link = find(cx, token).await?;
         let Purpose::PasswordReset = link.data.purpose else { return Err(dead()) };
-        take_with_password(cx, account_of(cx, &link).await?, whose, hash.clone()).await.map(drop)
+        let mut account = account_of(cx, &link).await?;
+        cx.refuse_guessable("new_password", password, &account.edit.user)?;
+        let mut review = None;
+        match keys {
+            // A disowned account's keys are not the follower's to see or end.
+            _ if whose == Whose::Unknown => {}
+            Keys::Keep => {}
+            Keys::End => end_all(cx, &mut account.edit),
+            Keys::Review => review = Review::prepare(cx, &mut account.edit).await?,
+        }
+        Ok((take_with_password(cx, account, whose, hash.clone()).await?, review))
     })
     .await
 }

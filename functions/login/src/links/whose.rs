@@ -2,7 +2,9 @@
 
 use aegis_shared::http::Cx;
 use aegis_shared::model::account::{MailboxProof, PasswordBacker};
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::TenantId;
+use aegis_shared::model::lockout::{Guessed, Lock};
 use aegis_shared::model::role::Role;
 use aegis_shared::model::session::EndReason;
 use aegis_shared::model::user::{Password, User};
@@ -12,7 +14,9 @@ use aegis_shared::service::sign_in::Account;
 use aegis_shared::service::user_edit::UserEdit;
 use aegis_shared::{Error, Result, ensure};
 
-/// The code of the error with which a hosted page is told to ask.
+/// The page's `ask` for an account that a tenant moved to the address.
+pub const MOVED: &str = "moved";
+/// The code of the error with which a hosted page is told to ask. Its cause is the page's `ask`.
 pub const CHOICE_REQUIRED: &str = "choice_required";
 
 #[derive(Clone, Copy, PartialEq)]
@@ -37,7 +41,10 @@ impl Whose {
     /// Whether the follower wants a new account. Fails if they have yet to be asked.
     pub fn disowns(self, user: &User) -> Result<bool> {
         let ask = Error::conflict("This address has an account that was never confirmed. Say whether it is yours");
-        ensure!(self != Self::Unasked || !user.is_in_question(), ask.with_code(CHOICE_REQUIRED));
+        ensure!(
+            self != Self::Unasked || !user.is_in_question(),
+            ask.with_code(CHOICE_REQUIRED).because(if user.was_moved() { MOVED } else { "1" })
+        );
         Ok(self == Self::Unknown)
     }
 }
@@ -77,14 +84,14 @@ pub async fn take_with_password(cx: &Cx, mut account: Account<'_>, whose: Whose,
         return start_afresh(cx, account.edit, Some(password)).await?.commit().await;
     }
     admit_mail(cx, &mut account.edit.user).await?;
-    // With a second factor the count stays: the mailbox alone must not buy more guesses at the code.
-    account.settle_attempts(cx, !account.edit.user.has_factor_for(None));
+    account.passed = Some(Lock { secret: Guessed::Password, browser: None });
+    account.settle_attempts(cx, false);
     let mut edit = account.edit;
     let proof = edit.claim_account(cx.session_shown().await?.as_ref());
     // The handover will end them, and the mailbox's owner should not have to wait for that.
     edit.user.key_epoch += u64::from(proof == MailboxProof::Waits);
     edit.user.set_password(password, password_backer(proof));
-    edit.tx.audit(cx.entry("auth.password_changed").of(&edit.user).on("user", &edit.user.id).with("by", "reset"));
+    edit.tx.audit(cx.entry(Event::AuthPasswordChanged).of(&edit.user).on("user", &edit.user.id).with("by", "reset"));
     edit.end_all_sessions(EndReason::PasswordReset, None);
     edit.notify("The password was changed");
     edit.commit().await

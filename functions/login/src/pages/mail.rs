@@ -12,7 +12,7 @@ use utoipa::ToSchema;
 
 use crate::links::invitation::{self, Acceptance};
 use crate::links::register::{self, AddressProof, Registration};
-use crate::links::whose::{CHOICE_REQUIRED, Whose};
+use crate::links::whose::{CHOICE_REQUIRED, MOVED, Whose};
 use crate::links::{magic, reset};
 
 pub fn routes(api: &mut Api) {
@@ -37,7 +37,7 @@ pub fn routes(api: &mut Api) {
     );
     api.open("POST /magic-link", "Ask for a sign-in link", submit_magic_request);
     api.fixed("GET /magic-link/confirm", "Where a sign-in link leads", |cx| Ok(magic_confirm_page(cx, &hinted(cx))));
-    api.open("POST /magic-link/confirm", "Sign in with a link", submit_magic);
+    api.open("POST /magic-link/confirm", "Sign in with a link", submit_magic).crowded();
     api.open("GET /invitation", "Where an invitation leads", |cx, Query::<Typed>(typed)| async move {
         Ok(invitation_page(&cx, &typed.hints()))
     });
@@ -52,7 +52,10 @@ struct LinkPrefill {
 }
 
 fn hinted(cx: &Cx) -> Typed {
-    Typed { ask: cx.query().split('&').any(|pair| pair == "ask=1").then(|| "1".to_owned()), ..Typed::default() }
+    Typed {
+        ask: cx.query().split('&').find_map(|pair| pair.strip_prefix("ask=")).map(str::to_owned),
+        ..Typed::default()
+    }
 }
 
 /// What these forms hold, as typed: a mistake is shown beside its field and not as a bare error.
@@ -106,6 +109,13 @@ impl Typed {
     fn buttons(&self, page: Page, label: &str) -> Page {
         match self.ask.as_ref().or(self.decision.as_ref()) {
             None => page.button(label),
+            Some(ask) if ask == MOVED => {
+                (page.text("An organisation moved an account to this address. Is it yours?").hidden("ask", Some(MOVED)))
+                    .choice("It is my account", "I do not know this account")
+                    .note(format!(
+                        "If you use it, the organisation and whoever had the account keep their access. {DISOWNING}"
+                    ))
+            }
             Some(_) => (page
                 .text("This address has an account that was never confirmed. Is it yours?")
                 .hidden("ask", Some("1")))
@@ -138,7 +148,7 @@ fn settle<T>(
     match outcome {
         Ok(result) => Ok(done(result)),
         Err(error) if error.code == CHOICE_REQUIRED => {
-            Ok(form(cx, &Typed { ask: Some("1".to_owned()), ..typed }).into())
+            Ok(form(cx, &Typed { ask: Some(error.reason().to_owned()), ..typed }).into())
         }
         Err(error) => {
             form(cx, &typed).refused(cx, error, "This link has expired or was already used. Ask for a new one.")
@@ -178,7 +188,7 @@ fn verify_page(cx: &Cx, typed: &Typed) -> Page {
     // A link in a mail comes from another site, so the browser has withheld its cookie so far.
     let page = match (register::may_have_registered(cx), cx.header("sec-fetch-site")) {
         (true, _) if cx.method() == "GET" => page,
-        (false, Some("cross-site")) => {
+        (true, _) | (false, Some("cross-site")) => {
             page.field(password.optional().hint("Needed unless you registered in this browser."))
         }
         _ => page.field(password),
@@ -204,7 +214,7 @@ async fn submit_forgotten(cx: Cx, Form(typed): Form<Typed>) -> Result<Answer> {
 
 fn reset_page(cx: &Cx, typed: &Typed) -> Page {
     let page = Page::new("Choose a new password")
-        .text("This signs you out everywhere.")
+        .text("This signs you out everywhere. If you have API keys or devices, you can end them next.")
         .form("/reset-password")
         .field(typed.token_field());
     let page = page.field(Field::new_password(cx, "new_password", "New password"));
@@ -212,8 +222,8 @@ fn reset_page(cx: &Cx, typed: &Typed) -> Page {
 }
 
 async fn submit_reset(cx: Cx, Form(typed): Form<Typed>) -> Result<Answer> {
-    let outcome = reset::confirm(&cx, &typed.token(), &typed.password(), typed.whose()).await;
-    settle(&cx, outcome, |()| to_sign_in("reset"), typed, reset_page)
+    let outcome = reset::confirm(&cx, &typed.token(), &typed.password(), typed.whose(), reset::Keys::Review).await;
+    settle(&cx, outcome, |(user, review)| super::keys_left::after_reset(review, &user), typed, reset_page)
 }
 
 fn magic_page(_: &Cx, typed: &Typed) -> Page {

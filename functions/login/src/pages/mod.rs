@@ -1,6 +1,7 @@
 //! The hosted pages. Each posts a plain form; scripts only add passkeys and read a link's fragment.
 
 mod assets;
+pub mod keys_left;
 mod mail;
 mod password;
 mod sign_in;
@@ -16,6 +17,7 @@ pub fn routes(api: &mut Api) {
     sign_out::routes(api);
     password::routes(api);
     mail::routes(api);
+    keys_left::routes(api);
 }
 
 #[derive(Deserialize, ToSchema)]

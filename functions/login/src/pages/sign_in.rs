@@ -23,14 +23,13 @@ pub fn routes(api: &mut Api) {
         ("GET /admin/login", "POST /admin/login"),
         ("GET /api/login/", "POST /api/login/"),
     ] {
-        api.open(get, "The sign-in form", show).open(
-            post,
-            "Sign in, and go to `next` with the `sessionid` cookie",
-            submit,
-        );
+        api.open(get, "The sign-in form", show)
+            .crowded()
+            .open(post, "Sign in, and go to `next` with the `sessionid` cookie", submit)
+            .crowded();
     }
-    api.open("POST /login/mfa", "The second step of the form", second_step);
-    api.open("GET /login/continue", "Go on to `next` after a passkey sign-in", proceed);
+    api.open("POST /login/mfa", "The second step of the form", second_step).crowded();
+    api.open("GET /login/continue", "Go on to `next` after a passkey sign-in", proceed).crowded();
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -39,7 +38,7 @@ struct Prefill {
     /// Also offer this tenant's single sign-on.
     tenant_id: Option<TenantId>,
     login_hint: Option<String>,
-    /// Which notice to show: `signed_out`, `reset`, `verified`, `joined`, `joining` or `disowned`.
+    /// Which notice to show: `signed_out`, `reset`, `keys_ended`, `sso`, `verified`, `joined`, `joining` or `disowned`.
     notice: Option<String>,
 }
 
@@ -82,6 +81,8 @@ async fn show(cx: Cx, Query(given): Query<Prefill>) -> Result<Page> {
     Ok(match given.notice.as_deref() {
         Some("signed_out") => page.text("You have been signed out."),
         Some("reset") => page.text("Your password has been changed. Sign in with the new one."),
+        Some("keys_ended") => page.text("Your API keys and devices have been ended. Sign in with the new password."),
+        Some("sso") => page.text("Your organisation lets you in only through its single sign-on."),
         Some("verified") => page.text("Your address is confirmed and your account is ready."),
         Some("joined") => page.text("You have accepted the invitation."),
         Some("joining") => {

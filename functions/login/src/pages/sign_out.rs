@@ -7,9 +7,9 @@ use aegis_shared::http::{Api, Cx, Query};
 use super::Next;
 
 pub fn routes(api: &mut Api) {
-    api.open("GET /logout", "Ask before signing out", ask);
-    api.open("GET /api/logout/", "End the cookie's session", by_link);
-    api.open("POST /api/logout/", "End the cookie's session", sign_out);
+    api.open("GET /logout", "Ask before signing out", ask).crowded();
+    api.open("GET /api/logout/", "End the cookie's session", by_link).crowded();
+    api.open("POST /api/logout/", "End the cookie's session", sign_out).crowded();
 }
 
 async fn ask(_: Cx, Query(Next { next }): Query<Next>) -> Result<Answer> {

@@ -1,6 +1,7 @@
 //! Registering, naming, listing and removing passkeys.
 
 use aegis_shared::http::{Access, Api, Created, Cx, Json, NoContent, Reply};
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::TenantId;
 use aegis_shared::model::name::Label;
 use aegis_shared::model::principal::Principal;
@@ -129,7 +130,7 @@ async fn finish(cx: Cx, who: Principal, Json(given): Json<NewPasskey>) -> Result
             passkeys.push(passkey.id.clone());
             edit.tx
                 .overwrite(&passkey)
-                .audit(cx.entry_by(&who, "passkey.added").on("passkey", &passkey.id).with("name", &passkey.name));
+                .audit(cx.entry_by(&who, Event::PasskeyAdded).on("passkey", &passkey.id).with("name", &passkey.name));
             edit.notify("A passkey was added");
             edit.commit().await
         })
@@ -153,7 +154,7 @@ async fn rename(cx: Cx, who: Principal, Json(given): Json<PasskeyName>) -> Resul
     cx.retry(|| async {
         let stored = named(&cx, &who, who.user()?).await?;
         let passkey = StoredPasskey { name: given.name.clone(), ..stored.value() };
-        let entry = cx.entry_by(&who, "passkey.renamed").on("passkey", &passkey.id).with("name", &passkey.name);
+        let entry = cx.entry_by(&who, Event::PasskeyRenamed).on("passkey", &passkey.id).with("name", &passkey.name);
         cx.store.write(|tx| tx.update(&stored, &passkey).audit(entry)).await?;
         Ok(Reply(view(passkey, who.user()?)))
     })
@@ -169,7 +170,7 @@ async fn remove(cx: Cx, who: Principal, (): ()) -> Result<NoContent> {
         edit.user.factors_mut(backer.as_ref()).passkeys.retain(|id| *id != passkey.id);
         edit.tx
             .delete(&passkey)
-            .audit(cx.entry_by(&who, "passkey.removed").on("passkey", &passkey.id).with("name", &passkey.name));
+            .audit(cx.entry_by(&who, Event::PasskeyRemoved).on("passkey", &passkey.id).with("name", &passkey.name));
         edit.notify("A passkey was removed");
         edit.commit().await.map(|_| NoContent)
     })

@@ -3,6 +3,7 @@
 use std::sync::OnceLock;
 
 use aegis_shared::http::{Api, Cx, Json, Reply};
+use aegis_shared::model::event::Event;
 use aegis_shared::model::secret::{Digest, Secret, base64url};
 use aegis_shared::model::session::{Proof, SecondFactor, SignInMethod};
 use aegis_shared::service::context::Context;
@@ -27,8 +28,8 @@ const FLAGS_AT: usize = 32;
 const BACKUP_ELIGIBLE: u8 = 0b1000;
 
 pub fn routes(api: &mut Api) {
-    api.open("POST /api/v1/auth/webauthn/login/start", "Start signing in with a passkey", start);
-    api.open("POST /api/v1/auth/webauthn/login/finish", "Finish signing in with a passkey", finish);
+    api.open("POST /api/v1/auth/webauthn/login/start", "Start signing in with a passkey", start).crowded();
+    api.open("POST /api/v1/auth/webauthn/login/finish", "Finish signing in with a passkey", finish).crowded();
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -77,7 +78,7 @@ async fn finish(cx: Cx, Json(given): Json<PasskeyAssertion>) -> Result<SignInAns
     let carrier = if given.session_cookie { Carrier::Both } else { Carrier::Tokens };
     let replaces = if given.session_cookie { cx.session_to_renew(given.next.as_deref()).await? } else { None };
     let user = OnceLock::new();
-    let step = audited(&cx, "passkey", &user, async {
+    let step = audited(&cx, ("passkey", &given.challenge_id), &user, async {
         let ceremony = take_ceremony(&cx, &given.challenge_id).await?.filter(|ceremony| ceremony.registering.is_none());
         let ceremony = ceremony.ok_or_else(|| Error::unauthorized("invalid_challenge"))?;
         cx.retry(|| async {
@@ -137,7 +138,9 @@ async fn verify(
     let eligible =
         assertion.response.authenticator_data.get(FLAGS_AT).is_some_and(|flags| flags & BACKUP_ELIGIBLE != 0);
     if eligible && !std::mem::replace(&mut credential.backup_eligible, true) {
-        edit.tx.audit(cx.entry("passkey.became_syncable").of(&edit.user).on("passkey", &id));
+        edit.tx.audit(
+            cx.entry(Event::PasskeyBecameSyncable).of_member(&edit.user, proof.confined_to.as_ref()).on("passkey", &id),
+        );
     }
     let mut passkey = Passkey::from(credential);
     let verified = relying_party(cx)?.finish_discoverable_authentication_v2(assertion, from_json(state)?, &passkey);

@@ -3,7 +3,7 @@
 use aegis_shared::edge::outbound;
 use aegis_shared::http::Cx;
 use aegis_shared::model::audit::Outcome;
-use aegis_shared::model::network::caller_group;
+use aegis_shared::model::event::Event;
 use aegis_shared::model::secret::{Digest, Secret, from_base64url};
 use aegis_shared::model::time::{HOUR, MINUTE, Time};
 use aegis_shared::service::admission::authorization;
@@ -70,7 +70,7 @@ async fn keys(cx: &Cx, client: &Client) -> Result<Value> {
         return Ok(client.jwks.as_deref().and_then(|text| serde_json::from_str(text).ok()).unwrap_or_default());
     };
     // Anyone can name the client. The limit is for each address, so that a stranger cannot use up the client's own.
-    cx.limit(&format!("jwks:{}", cx.ip.map(caller_group).unwrap_or_default()), cx.settings.caller_limit, None).await?;
+    cx.limit_address(&format!("jwks {}", client.id), cx.settings.caller_limit.max(cx.crowd_limit())).await?;
     let fetch =
         async { outbound::read_body(outbound::send(cx.outbound.request(axum::http::Method::GET, url)?).await?).await };
     Ok(serde_json::from_slice(&fetch.await.map_err(|error| invalid(&format!("jwks_uri: {error}")))?)
@@ -100,7 +100,9 @@ async fn spend_assertion(cx: &Cx, client: &Client, assertion: &Secret) -> Result
     cx.retry(|| cx.store.write(|tx| tx.claim(&spent, invalid("the assertion was already used")))).await
 }
 
-async fn identify(cx: &Cx, proof: &ClientProof) -> Result<Client> {
+/// Sets `named` once it knows which client is meant.
+async fn check_proof(cx: &Cx, proof: &ClientProof, named: &mut Option<Client>) -> Result<Client> {
+    cx.check_address().await?;
     let in_header = authorization(cx.headers(), "Basic")
         .map(|encoded| basic(encoded).ok_or_else(|| invalid("malformed Basic credentials")))
         .transpose()?;
@@ -114,6 +116,7 @@ async fn identify(cx: &Cx, proof: &ClientProof) -> Result<Client> {
 
     let id = header_id.or(proof.client_id.clone()).or(proof.client_assertion.as_ref().and_then(claimed_subject));
     let client = Client::find(cx, id.as_deref()).await?.ok_or_else(|| invalid("unknown client"))?;
+    *named = Some(client.clone());
     ensure!(proof.client_id.as_ref().is_none_or(|id| id == client.id.as_str()), invalid("two different client ids"));
     if let Some(tenant) = &client.tenant_id {
         ensure!(
@@ -138,20 +141,30 @@ async fn identify(cx: &Cx, proof: &ClientProof) -> Result<Client> {
     Ok(client)
 }
 
-/// Admits the request. A client that proves itself has a limit of its own; anyone else is limited by address.
-pub async fn authenticate(cx: &Cx, proof: &ClientProof) -> Result<Client> {
-    cx.check_address().await?;
-    let outcome = identify(cx, proof).await;
-    match &outcome {
-        Ok(client) if client.auth_method != AuthMethod::None => {
-            cx.limit(client.id.as_str(), cx.settings.caller_limit, None).await?
-        }
-        Err(error) if error.is_fault() => {}
-        _ => cx.limit_address().await?,
-    }
+/// A refusal counts against the address. The caller limits a client that is let in.
+pub async fn identify(cx: &Cx, proof: &ClientProof) -> Result<Client> {
+    let mut named = None;
+    let outcome = cx.limit_refusals("client", check_proof(cx, proof, &mut named).await).await;
     if let Some(error) = outcome.as_ref().err().filter(|error| error.kind == Kind::Unauthorized) {
-        cx.audit(cx.entry("oauth.client_refused").outcome(Outcome::Failure).with("failure_reason", error.reason()))
-            .await?;
+        let entry =
+            cx.entry(Event::OauthClientRefused).outcome(Outcome::Failure).with("failure_reason", error.reason());
+        cx.audit(named.iter().fold(entry, |entry, client| client.concerns(entry))).await?;
     }
     outcome
+}
+
+/// `identify`, and a limit for each endpoint.
+pub async fn authenticate(cx: &Cx, proof: &ClientProof) -> Result<Client> {
+    let client = identify(cx, proof).await?;
+    client.limit(cx, cx.path(), cx.settings.address_limit).await.map(|()| client)
+}
+
+impl Client {
+    /// A client that proves itself has a limit of its own. Anyone can name a public one, so its limit is `by_address`.
+    pub async fn limit(&self, cx: &Cx, counter: &str, by_address: u32) -> Result<()> {
+        if self.is_public() {
+            return cx.limit_address(&format!("{} {counter}", self.id), by_address).await;
+        }
+        cx.limit(self.id.as_str(), counter, cx.settings.caller_limit, |entry| self.concerns(entry)).await
+    }
 }

@@ -2,6 +2,7 @@
 
 use aegis_shared::http::{Access, Api, Created, Cx, InTenant, Json, Listing, NoContent, Query, Reply};
 use aegis_shared::model::audit::Entry;
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{ClientId, TenantId};
 use aegis_shared::model::name::Label;
 use aegis_shared::model::oauth::{CLIENT_STATUS_COPIES, ClientStatus};
@@ -114,20 +115,19 @@ fn statuses(client: &Client) -> impl Iterator<Item = ClientStatus> {
     })
 }
 
-fn entry(cx: &Cx, who: &Principal, verb: &str, client: &Client) -> Entry {
-    let entry =
-        cx.entry_by(who, &format!("oauth.client_{verb}")).tenant(client.tenant_id.as_ref()).on("client", &client.id);
+fn entry(cx: &Cx, who: &Principal, event: Event, client: &Client) -> Entry {
+    let entry = cx.entry_by(who, event).tenant(client.tenant_id.as_ref()).on("client", &client.id);
     entry.with("name", &client.name).with("scopes", &client.scopes).with("first_party", client.first_party)
 }
 
-async fn save(cx: &Cx, who: &Principal, verb: &str, stored: Option<&Stored<Client>>, client: &Client) -> Result<()> {
+async fn save(cx: &Cx, who: &Principal, event: Event, stored: Option<&Stored<Client>>, client: &Client) -> Result<()> {
     check_holds(who, client)?;
     cx.store
         .write(|tx| {
             statuses(client)
                 .fold(tx, |tx, status| tx.overwrite(&status))
                 .save(stored, client)
-                .audit(entry(cx, who, verb, client))
+                .audit(entry(cx, who, event, client))
         })
         .await
 }
@@ -158,14 +158,15 @@ async fn create(
         jwks_uri: None,
         scopes: IDENTITY_SCOPES.map(str::to_owned).to_vec(),
         audience: None,
+        platforms_audience: false,
         first_party: false,
         tenant_aware: false,
         dpop_bound: false,
         created_at: cx.now(),
     };
-    apply(&cx, &mut client, &given).await?;
+    apply(&cx, &who, &mut client, &given).await?;
     let secret = add_secret(&cx, &mut client);
-    cx.retry(|| save(&cx, &who, "created", None, &client)).await?;
+    cx.retry(|| save(&cx, &who, Event::OauthClientCreated, None, &client)).await?;
     Ok(Reply(view(client, secret)))
 }
 
@@ -191,8 +192,8 @@ async fn update(cx: Cx, who: Principal, Json(given): Json<ClientChange>) -> Resu
     cx.retry(|| async {
         let stored = in_path(&cx, &who).await?;
         let mut client = check_holds(&who, &stored).map(|()| stored.value())?;
-        apply(&cx, &mut client, &given).await?;
-        save(&cx, &who, "updated", Some(&stored), &client).await.map(|()| Reply(view(client, None)))
+        apply(&cx, &who, &mut client, &given).await?;
+        save(&cx, &who, Event::OauthClientUpdated, Some(&stored), &client).await.map(|()| Reply(view(client, None)))
     })
     .await
 }
@@ -210,7 +211,9 @@ async fn rotate(cx: Cx, who: Principal, Json(given): Json<SecretRotation>) -> Re
             .iter_mut()
             .for_each(|old| old.expires_at = Some(old.expires_at.map_or(end, |sooner| sooner.min(end))));
         let secret = add_secret(&cx, &mut client).ok_or_else(|| Error::conflict("This client has no secret"))?;
-        save(&cx, &who, "secret_rotated", Some(&stored), &client).await.map(|()| Reply(view(client, Some(secret))))
+        save(&cx, &who, Event::OauthClientSecretRotated, Some(&stored), &client)
+            .await
+            .map(|()| Reply(view(client, Some(secret))))
     })
     .await
 }
@@ -218,7 +221,7 @@ async fn rotate(cx: Cx, who: Principal, Json(given): Json<SecretRotation>) -> Re
 async fn delete(cx: Cx, who: Principal, (): ()) -> Result<NoContent> {
     cx.retry(|| async {
         let client = in_path(&cx, &who).await?;
-        let entry = entry(&cx, &who, "deleted", &client);
+        let entry = entry(&cx, &who, Event::OauthClientDeleted, &client);
         cx.store
             .write(|tx| {
                 statuses(&client).fold(tx, |tx, status| tx.discard(&Key::holding(&status))).delete(&client).audit(entry)

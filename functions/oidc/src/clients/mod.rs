@@ -5,6 +5,8 @@ mod change;
 mod manage;
 
 use aegis_shared::http::Api;
+use aegis_shared::model::audit::Entry;
+use aegis_shared::model::claims::AUDIENCE;
 use aegis_shared::model::id::{ClientId, TenantId};
 use aegis_shared::model::name::Label;
 use aegis_shared::model::network::is_loopback;
@@ -18,7 +20,7 @@ use serde::{Deserialize, Serialize};
 use url::Url;
 use utoipa::ToSchema;
 
-pub use self::authenticate::{ClientProof, authenticate};
+pub use self::authenticate::{ClientProof, authenticate, identify};
 use crate::refusal;
 
 pub const IDENTITY_SCOPES: [&str; 4] = ["openid", "profile", "email", "offline_access"];
@@ -69,6 +71,9 @@ pub struct Client {
     jwks_uri: Option<Url>,
     pub scopes: Vec<String>,
     audience: Option<Label>,
+    /// A platform admin chose it.
+    #[serde(default)]
+    platforms_audience: bool,
     pub first_party: bool,
     #[serde(default)]
     pub tenant_aware: bool,
@@ -112,6 +117,22 @@ impl Client {
     /// The `aud` of its access tokens.
     pub fn audience(&self) -> &str {
         self.audience.as_ref().map_or(self.id.as_str(), Label::as_str)
+    }
+
+    /// The `aud` of the tokens that it gets for users. Only the platform lets one pass for a user's own credential.
+    pub fn audience_for_users(&self) -> &str {
+        let usurped = self.audience() == AUDIENCE && self.tenant_id.is_some() && !self.platforms_audience;
+        if usurped { self.id.as_str() } else { self.audience() }
+    }
+
+    pub fn is_public(&self) -> bool {
+        self.auth_method == AuthMethod::None
+    }
+
+    /// Makes an entry about the client. If it is a tenant's, the entry is that tenant's alone.
+    pub fn concerns(&self, entry: Entry) -> Entry {
+        let tenant_id = self.tenant_id.clone().or(entry.tenant_id.clone());
+        Entry { tenant_id, ..entry.on("client", &self.id) }
     }
 
     pub fn check_grant(&self, grant: GrantType) -> Result<()> {

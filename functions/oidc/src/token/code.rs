@@ -1,6 +1,7 @@
 //! Redeeming an authorization code (RFC 6749, section 4.1.3).
 
 use aegis_shared::model::audit::{Entry, Outcome};
+use aegis_shared::model::event::Event;
 use aegis_shared::model::oauth::Grant;
 use aegis_shared::model::secret::{Digest, Secret, same};
 use aegis_shared::model::time::{DAY, MINUTE, Time};
@@ -43,11 +44,8 @@ pub async fn redeem(issuer: &Issuer<'_>, secret: &Secret, given: &TokenRequest) 
     // Only now is a second use a theft: someone who has merely seen the code must not be able to end the grant.
     let mut grant = code.grant.clone();
     if code.spent {
-        let entry = cx
-            .entry("oauth.code_reused")
-            .outcome(Outcome::Denied)
-            .tenant(client.tenant_id.as_ref())
-            .on("client", &client.id);
+        let entry =
+            client.concerns(cx.entry(Event::OauthCodeReused).outcome(Outcome::Denied).tenant(grant.tenant_id.as_ref()));
         cx.store
             .write(|tx| {
                 tx.discard(&Key::holding(&grant)).audit(Entry { user_id: Some(grant.user_id.clone()), ..entry })
@@ -61,6 +59,6 @@ pub async fn redeem(issuer: &Issuer<'_>, secret: &Secret, given: &TokenRequest) 
     let refresh = issuer.open(&mut grant);
     let response = issuer.for_user(&user, &session, &grant, refresh, code.nonce.as_deref()).await?;
     let (spent, entry) =
-        (Code { spent: true, ..code.value() }, issuer.entry(GrantType::AuthorizationCode, Some(&user)));
+        (Code { spent: true, ..code.value() }, issuer.entry(GrantType::AuthorizationCode, Some(&user), &response));
     cx.store.write(|tx| tx.update(&code, &spent).create(&grant).audit(entry)).await.map(|()| response)
 }

@@ -2,20 +2,21 @@
 
 use aegis_shared::model::audit::Entry;
 use aegis_shared::model::claims::{AccessClaims, Confirmation};
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{ClientId, GrantId, SessionId, TenantId, UserId};
-use aegis_shared::model::oauth::Grant;
+use aegis_shared::model::oauth::{Grant, held_scopes};
 use aegis_shared::model::refresh::{RefreshChain, RefreshSecret};
 use aegis_shared::model::secret::{Secret, base64url, sha256};
 use aegis_shared::model::session::Session;
 use aegis_shared::model::token::Token;
 use aegis_shared::model::user::User;
 use aegis_shared::service::context::Context;
-use aegis_shared::service::standing::TenantChoice;
+use aegis_shared::service::standing::{Factor, Standing, TenantChoice};
 use aegis_shared::{Error, Result, ensure};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::clients::{AuthMethod, Client, GrantType};
+use crate::clients::{Client, GrantType};
 use crate::userinfo::UserInfo;
 
 const ID: &str = "id";
@@ -31,6 +32,8 @@ pub struct TokenResponse {
     refresh_token: Option<Secret>,
     #[serde(skip_serializing_if = "Option::is_none")]
     id_token: Option<Secret>,
+    #[serde(skip)]
+    pub tenant_id: Option<TenantId>,
 }
 
 /// OpenID Connect Core, section 2.
@@ -102,10 +105,12 @@ pub struct Issuer<'a> {
 }
 
 impl Issuer<'_> {
-    pub fn entry(&self, grant_type: GrantType, user: Option<&User>) -> Entry {
-        let entry = self.cx.entry("oauth.token_issued").on("client", &self.client.id).with("grant_type", grant_type);
-        let tenant = self.client.tenant_id.as_ref().or(user.and_then(User::home_tenant));
-        Entry { user_id: user.map(|user| user.id.clone()), ..entry.tenant(tenant) }
+    pub fn entry(&self, grant_type: GrantType, user: Option<&User>, issued: &TokenResponse) -> Entry {
+        let entry = self.cx.entry(Event::OauthTokenIssued).tenant(issued.tenant_id.as_ref());
+        Entry {
+            user_id: user.map(|user| user.id.clone()),
+            ..self.client.concerns(entry).with("grant_type", grant_type)
+        }
     }
 
     fn claims(&self, subject: &str, tenant_id: Option<TenantId>, scopes: &[String]) -> AccessClaims {
@@ -122,6 +127,7 @@ impl Issuer<'_> {
             scope: claims.scope.clone().unwrap_or_default(),
             refresh_token: None,
             id_token: None,
+            tenant_id: claims.tenant_id.clone(),
         })
     }
 
@@ -138,12 +144,13 @@ impl Issuer<'_> {
         }
         let secret = RefreshSecret { family: cx.random.secret(), current: cx.random.secret() };
         grant.refresh = Some(RefreshChain::new(&secret, cx.now().plus(cx.settings.refresh_life)));
-        grant.jkt = self.jkt.clone().filter(|_| self.client.auth_method == AuthMethod::None);
+        grant.jkt = self.jkt.clone().filter(|_| self.client.is_public());
         Some(secret)
     }
 
-    /// The tenant in which the grant acts, if the user still stands behind it there.
-    pub async fn tenant_of(&self, user: &User, session: &Session, grant: &Grant) -> Result<TenantId> {
+    /// The tenant in which the grant acts and the scopes that it has there, if the user still stands behind it and
+    /// owes nothing.
+    pub async fn reach(&self, user: &User, session: &Session, grant: &Grant) -> Result<(TenantId, Vec<String>)> {
         ensure!(
             user.consents.iter().any(|consent| consent.id == grant.consent_id),
             Error::unauthorized("consent was withdrawn")
@@ -155,7 +162,12 @@ impl Issuer<'_> {
         let fixed = self.client.tenant_id.as_ref().or(grant.tenant_id.as_ref());
         let choice = TenantChoice::requiring(fixed.cloned()).or_prefer(session.tenant_id.as_ref());
         let standing = self.cx.standing_by(user, &session.proof, &choice, self.client.tenant_id.as_ref()).await?;
-        Ok(standing.map_err(|refused| Error::unauthorized(refused.detail()))?.tenant.id.clone())
+        let usable = |standing: Standing| {
+            standing.owed(user, Factor::of_session(user, &session.proof)).map_or(Ok(standing), Err)
+        };
+        let standing = standing.and_then(usable).map_err(|refused| Error::unauthorized(refused.detail()))?;
+        let scopes = grant.scopes.iter().filter(|scope| self.client.scopes.contains(scope)).map(String::as_str);
+        Ok((standing.tenant.id.clone(), held_scopes(scopes, &standing.role)))
     }
 
     pub async fn for_user(
@@ -166,9 +178,9 @@ impl Issuer<'_> {
         refresh: Option<RefreshSecret>,
         nonce: Option<&str>,
     ) -> Result<TokenResponse> {
-        let (cx, tenant) = (self.cx, self.tenant_of(user, session, grant).await?);
-        let scopes: Vec<_> = grant.scopes.iter().filter(|scope| self.client.scopes.contains(scope)).cloned().collect();
+        let (cx, (tenant, scopes)) = (self.cx, self.reach(user, session, grant).await?);
         let claims = AccessClaims {
+            aud: self.client.audience_for_users().to_owned(),
             sid: Some(session.id.clone()),
             gid: Some(grant.id.clone()),
             ..self.claims(user.id.as_str(), Some(tenant), &scopes)

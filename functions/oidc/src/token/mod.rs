@@ -13,7 +13,7 @@ use utoipa::ToSchema;
 pub use self::code::Code;
 pub use self::issue::{IdTokenHint, Issuer, TokenResponse, new_grant};
 pub use self::refresh::live_grant;
-use crate::clients::{self, ClientProof, GrantType, IDENTITY_SCOPES};
+use crate::clients::{self, Client, ClientProof, GrantType, IDENTITY_SCOPES};
 use crate::{device, refusal};
 
 pub fn routes(api: &mut Api) {
@@ -46,12 +46,34 @@ async fn token(
     cx: Cx,
     (Fields(proof), Fields(given)): (Fields<ClientProof>, Fields<TokenRequest>),
 ) -> Result<Reply<TokenResponse>> {
-    let client = clients::authenticate(&cx, &proof).await?;
-    let grant_type = serde_json::from_value(given.grant_type.as_str().into())
-        .map_err(|_| refusal("unsupported_grant_type", "This grant type is not supported"))?;
+    let client = clients::identify(&cx, &proof).await?;
+    let grant_type = serde_json::from_value(given.grant_type.as_str().into()).ok();
+    let counter =
+        format!("token {}", if grant_type.is_some() { given.grant_type.as_str() } else { "of no known type" });
+    // A valid refresh counts against its own grant, so that a backend can keep any number of sessions going.
+    let refreshes = grant_type == Some(GrantType::RefreshToken);
+    if !refreshes {
+        client.limit(&cx, &counter, cx.crowd_limit()).await?;
+    }
+    let outcome = grant(&cx, &client, grant_type, &given).await;
+    let refused = |error: &Error| error.kind == Kind::Unauthorized || (refreshes && error.kind == Kind::Invalid);
+    if outcome.as_ref().is_err_and(refused) {
+        client.limit(&cx, &format!("refused {counter}"), cx.settings.address_limit).await?;
+    }
+    outcome
+        .map(Reply)
+        .map_err(as_refusal("invalid_grant", "The grant is invalid, expired, revoked or another client's"))
+}
+
+async fn grant(cx: &Cx, client: &Client, grant_type: Option<GrantType>, given: &TokenRequest) -> Result<TokenResponse> {
+    let grant_type = grant_type.ok_or_else(|| refusal("unsupported_grant_type", "This grant type is not supported"))?;
     client.check_grant(grant_type)?;
-    let mut issuer = Issuer { cx: &cx, client: &client, jkt: None };
+    let mut issuer = Issuer { cx, client, jkt: None };
     if cx.header("dpop").is_some() {
+        // Checking a proof writes, which must not be free to whoever has no grant.
+        if grant_type == GrantType::RefreshToken {
+            live_grant(cx, client, required("refresh_token", given.refresh_token.as_ref())?).await?;
+        }
         issuer.jkt = Some(
             cx.check_dpop(&cx.request(), None)
                 .await
@@ -62,9 +84,9 @@ async fn token(
         issuer.jkt.is_some() || !client.dpop_bound,
         refusal("invalid_dpop_proof", "This client must send a DPoP proof")
     );
-    let granted = cx.retry(|| async {
+    cx.retry(|| async {
         match grant_type {
-            GrantType::AuthorizationCode => code::redeem(&issuer, required("code", given.code.as_ref())?, &given).await,
+            GrantType::AuthorizationCode => code::redeem(&issuer, required("code", given.code.as_ref())?, given).await,
             GrantType::RefreshToken => {
                 refresh::rotate(
                     &issuer,
@@ -80,12 +102,9 @@ async fn token(
                 let mut scopes = client.granted_scopes(given.scope.as_deref())?;
                 scopes.retain(|scope| !IDENTITY_SCOPES.contains(&scope.as_str()));
                 let response = issuer.for_client(&scopes).await?;
-                cx.audit(issuer.entry(grant_type, None)).await.map(|()| response)
+                cx.audit(issuer.entry(grant_type, None, &response)).await.map(|()| response)
             }
         }
-    });
-    granted
-        .await
-        .map(Reply)
-        .map_err(as_refusal("invalid_grant", "The grant is invalid, expired, revoked or another client's"))
+    })
+    .await
 }

@@ -1,9 +1,11 @@
 //! Refreshing (RFC 6749, section 6). Tokens rotate as a session's do, and reuse ends the grant.
 
-use aegis_shared::model::audit::Outcome;
+use aegis_shared::model::audit::{Entry, Outcome};
+use aegis_shared::model::event::Event;
 use aegis_shared::model::oauth::Grant;
 use aegis_shared::model::refresh::{Presented, RefreshSecret};
 use aegis_shared::model::secret::Secret;
+use aegis_shared::model::session::EndReason;
 use aegis_shared::model::token::Token;
 use aegis_shared::service::context::Context;
 use aegis_shared::store::{Key, Stored};
@@ -11,6 +13,7 @@ use aegis_shared::{Error, Result, ensure};
 
 use super::{Issuer, TokenResponse};
 use crate::clients::{Client, GrantType};
+use crate::device::end_with_grant;
 use crate::refusal;
 
 /// The client's grant that this refresh token belongs to or once did.
@@ -40,7 +43,11 @@ pub async fn rotate(issuer: &Issuer<'_>, token: &Secret, scope: Option<&str>) ->
     let (stored, secret, verdict) = live_grant(cx, client, token).await?;
     ensure!(stored.jkt.is_none() || stored.jkt == *jkt, Error::unauthorized("another DPoP key"));
     let (user, session) = cx.read_session(&stored.user_id, &stored.session_id).await?;
-    let (mut grant, mut tx) = (stored.value(), cx.store.tx());
+    let (mut grant, mut tx, rotates) = (stored.value(), cx.store.tx(), matches!(verdict, Presented::Current));
+    let about = |entry: Entry| client.concerns(entry.of_member(&user, stored.tenant_id.as_ref().or(session.tenant())));
+    if !matches!(verdict, Presented::Reused) {
+        cx.limit_refreshes(stored.id.as_str(), about).await?;
+    }
     let next = match (verdict, &mut grant.refresh) {
         (Presented::Repeat(current), _) => current,
         (Presented::Current, Some(chain)) => {
@@ -51,17 +58,13 @@ pub async fn rotate(issuer: &Issuer<'_>, token: &Secret, scope: Option<&str>) ->
                 cx.settings.refresh_grace,
                 cx.settings.refresh_life,
             );
-            tx.update(&stored, &grant).audit(issuer.entry(GrantType::RefreshToken, Some(&user)));
+            tx.update(&stored, &grant);
             next
         }
         _ => {
-            let entry = cx
-                .entry("auth.refresh_reuse")
-                .of(&user)
-                .outcome(Outcome::Denied)
-                .on("client", &client.id)
-                .with("email", &user.email);
-            cx.store.write(|tx| tx.delete(&stored).audit(entry)).await?;
+            let entry = about(cx.entry(Event::AuthRefreshReuse)).outcome(Outcome::Denied).with("email", &user.email);
+            tx.delete(&stored).audit(entry);
+            end_with_grant(cx, tx, &grant, EndReason::RefreshReuse).await?;
             return Err(Error::unauthorized("refresh token reused"));
         }
     };
@@ -75,5 +78,8 @@ pub async fn rotate(issuer: &Issuer<'_>, token: &Secret, scope: Option<&str>) ->
         grant.scopes = narrower;
     }
     let response = issuer.for_user(&user, &session, &grant, Some(next), None).await?;
+    if rotates {
+        tx.audit(issuer.entry(GrantType::RefreshToken, Some(&user), &response));
+    }
     cx.store.commit(tx).await.map(|()| response)
 }

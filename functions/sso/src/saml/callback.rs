@@ -19,7 +19,7 @@ use super::{login, xml};
 use crate::flow::{self, Arrival, Trip};
 
 pub fn routes(api: &mut Api) {
-    api.open("POST /api/v1/sso/callback", "Where the identity provider posts its response", callback);
+    api.open("POST /api/v1/sso/callback", "Where the identity provider posts its response", callback).crowded();
 }
 
 #[derive(Deserialize, ToSchema)]

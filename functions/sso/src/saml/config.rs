@@ -1,6 +1,7 @@
 //! A realm's SAML connection, as its admin sets it up.
 
 use aegis_shared::http::{Access, Api, Cx, InTenant, Json, NoContent, Query, Reply};
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::TenantId;
 use aegis_shared::model::permission::Right;
 use aegis_shared::model::principal::Principal;
@@ -192,7 +193,7 @@ async fn put(cx: Cx, who: Principal, (Query(query), (Json(settings), Json(given)
         let control = Connection::changes_control(stored.as_deref(), &saml);
         saml.connection.answer_for(&cx, &who, &settings, control).await?;
         let entry = cx
-            .entry_by(&who, "sso.configured")
+            .entry_by(&who, Event::SsoConfigured)
             .with("idp_entity_id", &saml.idp.entity_id)
             .with("fingerprints", saml.fingerprints());
         let on = State::On(SignInMethod::Saml, service_provider::path("login", saml.connection.tenant_id.as_ref()));
@@ -206,7 +207,7 @@ async fn put(cx: Cx, who: Principal, (Query(query), (Json(settings), Json(given)
 async fn delete(cx: Cx, who: Principal, Query(query): Query<InTenant>) -> Result<NoContent> {
     cx.retry(|| async {
         let stored = SamlConnection::existing(&cx, who.realm(RIGHT, query.tenant_id.clone())?.as_ref()).await?;
-        let mut tx = stored.connection.change(&cx, cx.entry_by(&who, "sso.removed"), State::Deleted).await?;
+        let mut tx = stored.connection.change(&cx, cx.entry_by(&who, Event::SsoRemoved), State::Deleted).await?;
         tx.delete(&stored);
         cx.store.commit(tx).await.map(|()| NoContent)
     })

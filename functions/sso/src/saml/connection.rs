@@ -2,6 +2,7 @@
 
 use aegis_shared::edge::outbound;
 use aegis_shared::model::audit::Outcome;
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{TenantId, realm};
 use aegis_shared::model::name::Label;
 use aegis_shared::model::name::excerpt;
@@ -19,6 +20,7 @@ use super::metadata::{self, Idp, Life};
 use super::response::Rules;
 use super::service_provider;
 use crate::connection::Connection;
+use crate::connection::no_connection;
 
 const MAX_CERTIFICATES: usize = 10;
 const MAX_REDIRECTS: usize = 3;
@@ -97,7 +99,7 @@ impl SamlConnection {
     }
 
     pub async fn existing(cx: &Context, tenant: Option<&TenantId>) -> Result<Stored<Self>> {
-        Self::of(cx, tenant).await?.ok_or_else(|| Error::not_found("single sign-on connection"))
+        Self::of(cx, tenant).await?.ok_or_else(no_connection)
     }
 
     pub fn entity_id(&self, cx: &Context) -> String {
@@ -141,8 +143,8 @@ impl SamlConnection {
             ensure!(idp.entity_id == self.idp.entity_id, Error::invalid("it describes another provider"));
             check_idp(cx, &idp).map(|()| (idp, life))
         });
-        let entry = |event_type: &str| {
-            cx.entry(event_type).tenant(self.connection.tenant_id.as_ref()).on("sso_connection", &self.connection.id)
+        let entry = |event: Event| {
+            cx.entry(event).tenant(self.connection.tenant_id.as_ref()).on("sso_connection", &self.connection.id)
         };
         cx.retry(|| async {
             let stored = Self::existing(cx, self.connection.tenant_id.as_ref()).await?;
@@ -152,13 +154,13 @@ impl SamlConnection {
                     saml.metadata_life = *life;
                     if idp.certificates != saml.idp.certificates {
                         saml.idp.certificates = idp.certificates.clone();
-                        tx.audit(entry("sso.certificates_refreshed").with("fingerprints", saml.fingerprints()));
+                        tx.audit(entry(Event::SsoCertificatesRefreshed).with("fingerprints", saml.fingerprints()));
                     }
                 }
                 Ok(_) => {}
                 Err(error) => {
                     tx.audit(
-                        entry("sso.refresh_failed")
+                        entry(Event::SsoRefreshFailed)
                             .outcome(Outcome::Failure)
                             .with("reason", excerpt(error.reason(), 1000)),
                     );

@@ -21,7 +21,7 @@ use crate::flow::{self, SsoStart, Trip};
 
 pub fn routes(api: &mut Api) {
     for line in ["GET /api/v1/sso/login", "GET /admin/login/saml"] {
-        api.open(line, "Start a SAML sign-in", login);
+        api.open(line, "Start a SAML sign-in", login).crowded();
     }
 }
 

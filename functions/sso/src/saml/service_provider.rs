@@ -2,6 +2,7 @@
 
 use aegis_shared::http::page::with_query;
 use aegis_shared::http::{Api, Cx, InTenant, Public, Query};
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{TenantId, realm};
 use aegis_shared::model::secret::{Sealed, Secret};
 use aegis_shared::model::time::DAY;
@@ -81,7 +82,7 @@ impl SpKey {
                 certificate,
                 key: cx.seal(&Secret::new(String::from_utf8_lossy(&pem)), &owner(tenant)).await?,
             };
-            let entry = cx.entry("sso.key_created").tenant(tenant).with("fingerprint", &key.certificate.fingerprint);
+            let entry = cx.entry(Event::SsoKeyCreated).tenant(tenant).with("fingerprint", &key.certificate.fingerprint);
             cx.store.write(|tx| tx.create(&key).audit(entry)).await?;
             Ok(key.clone())
         })

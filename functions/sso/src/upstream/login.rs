@@ -14,13 +14,15 @@ use url::form_urlencoded::byte_serialize;
 use utoipa::ToSchema;
 
 use super::{Endpoints, Preset, Provider, github, json, openid, path};
+use crate::connection::no_connection;
 use crate::flow::{self, Arrival, SsoStart, Trip};
 use crate::vouched::Vouched;
 
 pub fn routes(api: &mut Api) {
-    api.open("GET /api/v1/sso/oauth/{provider}/login", "Start signing in through a provider", by_name);
-    api.open("GET /admin/login/oidc", "Start signing in through the first provider", by_default);
-    api.open("GET /api/v1/sso/oauth/{provider}/callback", "Where the provider sends the browser back", callback);
+    api.open("GET /api/v1/sso/oauth/{provider}/login", "Start signing in through a provider", by_name).crowded();
+    api.open("GET /admin/login/oidc", "Start signing in through the first provider", by_default).crowded();
+    api.open("GET /api/v1/sso/oauth/{provider}/callback", "Where the provider sends the browser back", callback)
+        .crowded();
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -39,7 +41,7 @@ struct Tokens {
 }
 
 async fn usable(cx: &Cx, id: Option<&ProviderId>) -> Result<Provider> {
-    let missing = || Error::not_found("single sign-on connection");
+    let missing = no_connection;
     let provider = cx.store.get(&Key::<Provider>::of(id.ok_or_else(missing)?)).await?;
     provider.map(|provider| provider.into_value()).filter(|provider| provider.client_id.is_some()).ok_or_else(missing)
 }

@@ -1,6 +1,7 @@
 //! Upstream providers, as their admins set them up.
 
 use aegis_shared::http::{Access, Api, Created, Cx, InTenant, Json, Listing, NoContent, Query, Reply, nullable};
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{ProviderId, TenantId};
 use aegis_shared::model::name::Label;
 use aegis_shared::model::permission::Right;
@@ -145,7 +146,7 @@ async fn save(
     let control = Connection::changes_control(stored.map(|stored| &**stored), &provider);
     provider.connection.answer_for(cx, who, settings, control).await?;
     let entry =
-        cx.entry_by(who, "sso.configured").with("issuer", &provider.issuer).with("client_id", &provider.client_id);
+        cx.entry_by(who, Event::SsoConfigured).with("issuer", &provider.issuer).with("client_id", &provider.client_id);
     let on = State::On(SignInMethod::Oidc, path(&provider.connection.id, "login"));
     let mut tx = provider.connection.change(cx, entry, if provider.is_on() { on } else { State::Off }).await?;
     match stored {
@@ -223,7 +224,7 @@ async fn update(cx: Cx, who: Principal, change: Change) -> Result<Reply<Provider
 async fn delete(cx: Cx, who: Principal, (): ()) -> Result<NoContent> {
     cx.retry(|| async {
         let stored = in_path(&cx, &who).await?;
-        let mut tx = stored.connection.change(&cx, cx.entry_by(&who, "sso.removed"), State::Deleted).await?;
+        let mut tx = stored.connection.change(&cx, cx.entry_by(&who, Event::SsoRemoved), State::Deleted).await?;
         tx.delete(&stored);
         cx.store.commit(tx).await.map(|()| NoContent)
     })

@@ -1,6 +1,7 @@
 //! Daily counts, and noticing trouble. Each kind of trouble raises one notification an hour for each subject.
 
 use aegis_shared::model::audit::Entry;
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{EntryId, Id, NotificationId};
 use aegis_shared::model::job::Task;
 use aegis_shared::model::network::{caller_group, network_group};
@@ -19,18 +20,26 @@ const AT_ONCE: usize = 12;
 const BURST: u32 = 15;
 const BURST_SECONDS: i64 = 10 * MINUTE;
 const QUIET_SECONDS: i64 = HOUR;
+/// A forgotten script may try its key for weeks, so this kind is raised once a day.
+const DEAD_KEY: &str = "dead_key";
 const REMEMBERED_NETWORKS: usize = 50;
-const COUNTED: [&str; 9] = [
-    "user.disowned",
-    "aegis.job_failed",
-    "webhook.paused",
-    "auth.login",
-    "auth.login_failed",
-    "permission.denied",
-    "rate_limit.exceeded",
-    "auth.lockout",
-    "auth.refresh_reuse",
+const COUNTED: [Event; 11] = [
+    Event::ApiKeyRefused,
+    Event::ServiceKeyRefused,
+    Event::UserDisowned,
+    Event::AegisJobFailed,
+    Event::WebhookPaused,
+    Event::AuthLogin,
+    Event::AuthLoginFailed,
+    Event::PermissionDenied,
+    Event::RateLimitExceeded,
+    Event::AuthLockout,
+    Event::AuthRefreshReuse,
 ];
+
+fn is_counted(entry: &Entry) -> bool {
+    entry.event().is_some_and(|event| COUNTED.contains(&event))
+}
 
 /// Commits with an entry's effects, so that a replayed entry has none. A stream keeps records for a day.
 #[derive(Clone, Serialize, Deserialize)]
@@ -71,37 +80,46 @@ fn sign_of_trouble(entry: &Entry) -> Option<Sign> {
     let (email, user) = (entry.detail("email").unwrap_or_default(), entry.user_id.as_ref().map(ToString::to_string));
     let sign =
         |kind, subject: &str, threshold, message| Some(Sign { kind, subject: subject.to_owned(), threshold, message });
-    match entry.event_type.as_str() {
-        "auth.lockout" => sign("lockout", &user?, 1, format!("{email} was locked out after repeated failed sign-ins.")),
-        "auth.refresh_reuse" => sign(
+    match entry.event()? {
+        Event::AuthLockout => {
+            sign("lockout", &user?, 1, format!("{email} was locked out after repeated failed sign-ins."))
+        }
+        Event::AuthRefreshReuse => sign(
             "refresh_reuse",
             &user?,
             1,
             format!("A spent refresh token of {email} was used again. It may have been stolen; its session was ended."),
         ),
-        "auth.login_failed" => sign(
+        Event::AuthLoginFailed => sign(
             "failed_sign_ins",
             &address,
             BURST,
             format!("{BURST} sign-ins from {address} failed within ten minutes."),
         ),
-        "permission.denied" => {
+        Event::PermissionDenied => {
             let caller = user.or(entry.detail("actor_key_id").map(str::to_owned)).unwrap_or(address);
             sign("denials", &caller, BURST, format!("{caller} was denied {BURST} times within ten minutes."))
         }
-        "rate_limit.exceeded" => {
+        Event::RateLimitExceeded => {
             let caller = entry.detail("caller")?;
             sign("rate_limiting", caller, 3, format!("{caller} keeps running into its rate limit."))
         }
-        "user.disowned" => {
+        Event::ApiKeyRefused | Event::ServiceKeyRefused => {
+            let (id, name) = (entry.detail("key_id")?, entry.detail("name")?);
+            let message = format!("The key “{name}” ({id}) no longer works, but is still being tried, from {address}.");
+            sign(DEAD_KEY, id, 1, message)
+        }
+        Event::UserDisowned => {
             let message = format!(
                 "The owner of {email} does not know the account that was made for that address. It has lost the address, \
                  and still signs in under it in this tenant. Give it its real address, or delete it."
             );
             sign("account_disowned", &user?, 1, message)
         }
-        "webhook.paused" => sign("webhook_paused", entry.resource.as_ref()?, 1, entry.detail("message")?.to_owned()),
-        "aegis.job_failed" => {
+        Event::WebhookPaused => {
+            sign("webhook_paused", entry.resource.as_ref()?, 1, entry.detail("message")?.to_owned())
+        }
+        Event::AegisJobFailed => {
             let left = entry.detail("of")?;
             sign("purge_failed", left, 1, format!("What the deleted {left} left behind could not be removed."))
         }
@@ -121,10 +139,10 @@ struct Round<'a> {
 
 impl Round<'_> {
     async fn count(&mut self, entry: &Entry) -> Result<()> {
-        let counter: fn(&mut DailyCounts) -> &mut u64 = match entry.event_type.as_str() {
-            "auth.login" => |day| &mut day.sign_ins,
-            "auth.login_failed" => |day| &mut day.failures,
-            "permission.denied" | "rate_limit.exceeded" => |day| &mut day.denials,
+        let counter: fn(&mut DailyCounts) -> &mut u64 = match entry.event() {
+            Some(Event::AuthLogin) => |day| &mut day.sign_ins,
+            Some(Event::AuthLoginFailed) => |day| &mut day.failures,
+            Some(Event::PermissionDenied | Event::RateLimitExceeded) => |day| &mut day.denials,
             _ => return Ok(()),
         };
         for tenant_id in entry.tenant_id.clone().map(Some).into_iter().chain([None]) {
@@ -171,7 +189,7 @@ impl Round<'_> {
         if tally.count < sign.threshold {
             return Ok(());
         }
-        tally.quiet_until = at.plus(QUIET_SECONDS);
+        tally.quiet_until = at.plus(if sign.kind == DEAD_KEY { DAY } else { QUIET_SECONDS });
         // An address tries many tenants' users, so a burst of failures is the platform's to know.
         let (user_id, tenant_id) = if sign.kind == "failed_sign_ins" {
             (None, None)
@@ -182,7 +200,7 @@ impl Round<'_> {
             (u128::from(at.micros().unsigned_abs()) << 64) | u128::from(u64::from_le_bytes(cx.random.bytes()));
         let id = NotificationId::from_bytes(sortable.to_be_bytes());
         let raised =
-            Entry { user_id: user_id.clone(), tenant_id: tenant_id.clone(), ..cx.entry("notification.raised") };
+            Entry { user_id: user_id.clone(), tenant_id: tenant_id.clone(), ..cx.entry(Event::NotificationRaised) };
         self.tx.audit(raised.on("notification", &id).with("kind", sign.kind).with("message", &sign.message));
         self.tx.create(&cx.job(Task::Alert { text: sign.message.clone() }).caused_by(tenant_id.as_ref()));
         let (kind, message) = (sign.kind.to_owned(), sign.message);
@@ -193,7 +211,7 @@ impl Round<'_> {
 }
 
 async fn observe_together(cx: &Context, entries: &[&Entry]) -> Result<()> {
-    let counted = |entry: &&&Entry| COUNTED.contains(&entry.event_type.as_str());
+    let counted = |entry: &&&Entry| is_counted(entry);
     let seen = cx
         .store
         .get_all(&entries.iter().filter(counted).map(|entry| Key::<Seen>::of(&entry.id)).collect::<Vec<_>>())
@@ -223,7 +241,7 @@ async fn observe_together(cx: &Context, entries: &[&Entry]) -> Result<()> {
 
 pub async fn observe(cx: &Context, entries: &[Entry]) -> Vec<Result<()>> {
     let mut outcomes = vec![Ok(()); entries.len()];
-    let matters = |entry: &Entry| entry.event_type == "api_key.used" || COUNTED.contains(&entry.event_type.as_str());
+    let matters = |entry: &Entry| entry.event() == Some(Event::ApiKeyUsed) || is_counted(entry);
     let mut relevant: Vec<_> = entries.iter().zip(&mut outcomes).filter(|(entry, _)| matters(entry)).collect();
     for chunk in relevant.chunks_mut(AT_ONCE) {
         let together: Vec<_> = chunk.iter().map(|(entry, _)| *entry).collect();

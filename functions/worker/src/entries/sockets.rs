@@ -3,6 +3,7 @@
 use aegis_shared::Result;
 use aegis_shared::edge::aws;
 use aegis_shared::model::audit::Entry;
+use aegis_shared::model::event::Event;
 use aegis_shared::model::session::Socket;
 use aegis_shared::service::app::App;
 use aegis_shared::service::context::Context;
@@ -28,7 +29,7 @@ impl Sockets {
             .details
             .get("session_ids")
             .and_then(Value::as_array)
-            .filter(|_| entry.event_type == "session.expired");
+            .filter(|_| entry.event() == Some(Event::SessionExpired));
         let (Some(client), Some(user), Some(ended)) = (&self.0, &entry.user_id, ended) else { return Ok(()) };
         let notice =
             json!({"type": "sessions_ended", "session_ids": ended, "reason": entry.detail("reason")}).to_string();

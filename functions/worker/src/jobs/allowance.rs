@@ -2,6 +2,7 @@
 
 use aegis_shared::Result;
 use aegis_shared::model::audit::Outcome;
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::realm;
 use aegis_shared::model::job::{Job, Lane};
 use aegis_shared::model::name::Email;
@@ -37,5 +38,5 @@ pub async fn within_for_all(cx: &Context, job: &Job, kind: &str, limit: u32) -> 
 }
 
 pub async fn note_suppressed(cx: &Context, job: &Job, to: &Email) -> Result<()> {
-    cx.audit(cx.entry("mail.suppressed").tenant(job.tenant()).outcome(Outcome::Denied).with("email", to)).await
+    cx.audit(cx.entry(Event::MailSuppressed).tenant(job.tenant()).outcome(Outcome::Denied).with("email", to)).await
 }

@@ -31,6 +31,7 @@ async fn is_due(cx: &Context, purpose: &Purpose, account: Option<&User>) -> Resu
 /// Tells the link's page which form to show, since the token never reaches the server before the form is sent.
 fn hints(purpose: &Purpose, account: Option<&User>) -> &'static str {
     match (purpose, account) {
+        (_, Some(user)) if user.is_in_question() && user.was_moved() => "?ask=moved",
         (_, Some(user)) if user.is_in_question() => "?ask=1",
         (Purpose::Invitation { .. }, Some(user)) if user.has_own_password() => "?existing=1",
         (Purpose::Invitation { .. }, Some(_)) => "?existing=1&passwordless=1",

@@ -8,6 +8,7 @@ mod purge;
 mod receiver;
 
 use aegis_shared::model::audit::Outcome;
+use aegis_shared::model::event::Event;
 use aegis_shared::model::job::{Job, Task};
 use aegis_shared::service::context::Context;
 use aegis_shared::store::{Key, Stored};
@@ -94,10 +95,12 @@ async fn perform(worker: &Worker, cx: &Context, job: &Job) -> Result<()> {
 
 /// No job ends undone without a trace. A delivery's is in its webhook's log: an audit entry would be delivered too.
 async fn give_up(cx: &Context, job: &Stored<Job>, reason: &str) -> Result<()> {
-    let failed = |name: &str| cx.entry("aegis.job_failed").on("job", &job.id).with("job", name);
+    let failed = |name: &str| cx.entry(Event::AegisJobFailed).on("job", &job.id).with("job", name);
     let mut tx = cx.store.tx();
     let entry = match &job.task {
-        Task::Link { email: to, .. } | Task::Notice { to, .. } => Some(cx.entry("mail.failed").with("email", to)),
+        Task::Link { email: to, .. } | Task::Notice { to, .. } => {
+            Some(cx.entry(Event::MailFailed).tenant(job.tenant()).with("email", to))
+        }
         Task::Alert { .. } => Some(failed("alert")),
         Task::PurgeUser { user_id } => Some(failed("purge_user").with("of", user_id)),
         Task::PurgeTenant { tenant_id } => Some(failed("purge_tenant").with("of", tenant_id)),

@@ -1,6 +1,7 @@
 //! Removing what a deleted user or tenant leaves behind. None of it works any more; this only takes it off the table.
 
 use aegis_shared::Result;
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{TenantId, UserId};
 use aegis_shared::model::job::Job;
 use aegis_shared::model::key::MAX_KEYS;
@@ -29,9 +30,10 @@ async fn go_on(cx: &Context, job: &Job) -> Result<()> {
 
 pub async fn user(cx: &Context, id: &UserId, job: &Job) -> Result<()> {
     let paging = Paging::first(AT_ONCE);
-    let mut pages =
-        try_join_all(["SESSION", "PASSKEY", "UPSTREAM"].map(|kind| cx.store.keys_in(format!("{kind}#{id}"), &paging)))
-            .await?;
+    let mut pages = try_join_all(
+        ["SESSION", "PASSKEY", "UPSTREAM", "ATTEMPTS"].map(|kind| cx.store.keys_in(format!("{kind}#{id}"), &paging)),
+    )
+    .await?;
     pages.push(cx.store.listed_keys(&keys_list(Some(id)), &Span::all(), &paging).await?);
     if discard(cx, pages).await? { go_on(cx, job).await } else { Ok(()) }
 }
@@ -73,7 +75,7 @@ async fn leave(cx: &Context, user: &UserId, tenant: &TenantId) -> Result<()> {
     let mut edit = UserEdit::of(cx, user);
     edit.user.leave(tenant);
     edit.tx.audit(
-        cx.entry("tenant.member_removed")
+        cx.entry(Event::TenantMemberRemoved)
             .tenant(Some(tenant))
             .on("user", &edit.user.id)
             .with("email", &edit.user.email),

@@ -1,6 +1,7 @@
 //! Pausing a webhook whose receiver stays dead, and telling those who can mend it.
 
 use aegis_shared::model::audit::Outcome;
+use aegis_shared::model::event::Event;
 use aegis_shared::model::job::Task;
 use aegis_shared::model::name::Email;
 use aegis_shared::model::permission::Right;
@@ -24,18 +25,18 @@ fn confirms(delivery: &Delivery, failing_since: Time) -> bool {
 /// Writes only when a run of failures starts, ends or has lasted too long.
 pub async fn note_attempt(cx: &Context, stored: &Stored<Webhook>, delivery: &Delivery, delivered: bool) -> Result<()> {
     let (mut webhook, mut tx) = (stored.value(), cx.store.tx());
-    let entry = |event_type| {
-        let entry = cx.entry(event_type).tenant(stored.tenant_id.as_ref()).on("webhook", &stored.id);
+    let entry = |event| {
+        let entry = cx.entry(event).tenant(stored.tenant_id.as_ref()).on("webhook", &stored.id);
         entry.with("host", stored.url.host_str())
     };
     match (stored.failing_since, delivered) {
         (Some(_), true) => {
             webhook.failing_since = None;
-            tx.audit(entry("webhook.recovered"));
+            tx.audit(entry(Event::WebhookRecovered));
         }
         (None, false) => {
             webhook.failing_since = Some(cx.now());
-            tx.audit(entry("webhook.failing").outcome(Outcome::Failure));
+            tx.audit(entry(Event::WebhookFailing).outcome(Outcome::Failure));
         }
         (Some(since), false) if cx.now() >= since.plus(DEAD_SECONDS) && confirms(delivery, since) => {
             webhook.enabled = false;
@@ -45,7 +46,7 @@ pub async fn note_attempt(cx: &Context, stored: &Stored<Webhook>, delivery: &Del
                 stored.url.host_str().unwrap_or_default(),
                 cx.settings.issuer
             );
-            tx.audit(entry("webhook.paused").outcome(Outcome::Failure).with("message", &text));
+            tx.audit(entry(Event::WebhookPaused).outcome(Outcome::Failure).with("message", &text));
             for to in tenant_admins(cx, stored).await? {
                 let task = Task::Notice {
                     to,

@@ -9,6 +9,9 @@ use super::client::{Client, Target, check_private};
 use super::print;
 use crate::json::{at, each, named};
 
+const NO_AUDIENCE: &str = "warn  no audience is set, so the token of any OAuth client passes as its user, even one that a \
+                           tenant's admin registered; set AuthorizerAudience=aegis, or the stage variable aegis_audience\n";
+
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]
@@ -129,6 +132,22 @@ impl Doctor {
         bail!("the audit log does not show the revocation")
     }
 
+    /// Whether the route lets in the token of a client that nobody has told it of.
+    async fn takes_any_audience(&self, protected: &str) -> Result<bool> {
+        let client = &self.client;
+        let fields = json!({"name": "aegis doctor", "grant_types": ["client_credentials"]});
+        let made = client.json(client.request(Method::POST, "/oauth/clients")?.json(&fields)).await?;
+        let (id, secret) = (named(at(&made, "/client_id")), named(at(&made, "/client_secret")));
+        let probe = async {
+            let request = client.http.post(format!("{}/oauth/token", client.origin)).basic_auth(id, Some(secret));
+            let request = request.header("content-type", "application/x-www-form-urlencoded");
+            let tokens = client.json(request.body("grant_type=client_credentials")).await?;
+            Ok(self.get(protected, Some(named(at(&tokens, "/access_token")))).await?.status().is_success())
+        };
+        let taken = probe.await;
+        client.send(client.request(Method::DELETE, &format!("/oauth/clients/{id}"))?).await.and(taken)
+    }
+
     /// Whether anything has been sealed yet.
     async fn sealing(&self) -> Result<bool> {
         let seal = self.client.json(self.client.request(Method::GET, "/audit-logs/seal")?).await?;
@@ -150,10 +169,16 @@ pub async fn examine(args: Args) -> Result<()> {
     let protected = args.protected_url.map(String::from).or(is_dev.then(|| "/demo/hello".to_owned()));
     match &protected {
         Some(url) => doctor.note("the authorizer refuses a dead credential", doctor.refusal(url).await)?,
-        None => print("skip  the authorizer: name a route behind it with --protected-url\n")?,
+        None => print("skip  the authorizer and its audience: name a route behind it with --protected-url\n")?,
     }
     if doctor.client.key.is_some() {
         doctor.note("a revoked key fails on the next request", doctor.revocation(protected.as_deref()).await)?;
+        if let Some(url) = &protected {
+            match doctor.takes_any_audience(url).await {
+                Ok(true) => print(NO_AUDIENCE)?,
+                refused => doctor.note("the authorizer refuses tokens for other audiences", refused.map(drop))?,
+            }
+        }
         match doctor.sealing().await {
             Ok(false) => {
                 print("skip  the worker: nothing is sealed yet; ask again when the first period has closed\n")?
@@ -161,7 +186,7 @@ pub async fn examine(args: Args) -> Result<()> {
             sealed => doctor.note("the worker seals the audit log", sealed.map(drop))?,
         }
     } else {
-        print("skip  revocation and sealing: set AEGIS_API_KEY to a key with the scope `admin`\n")?;
+        print("skip  revocation, the audience and sealing: set AEGIS_API_KEY to a key with the scope `admin`\n")?;
     }
     ensure!(doctor.failures == 0, "{} checks failed", doctor.failures);
     Ok(())

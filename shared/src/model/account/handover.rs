@@ -53,6 +53,11 @@ impl User {
         !self.is_proved() && self.platform_role.is_none() && !self.is_disabled_by_platform()
     }
 
+    /// Whether a tenant moved the account to its address. Proof of that mailbox then takes nothing from the tenant.
+    pub fn was_moved(&self) -> bool {
+        self.marks.address_moved_by.is_some()
+    }
+
     /// Whether a hosted page asks whose account it is. Someone who confirmed its registration has said so already.
     pub fn is_in_question(&self) -> bool {
         !self.email_verified && self.may_be_disowned()

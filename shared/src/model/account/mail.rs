@@ -46,7 +46,9 @@ impl User {
         let mut reached =
             self.memberships.iter().filter(|held| moved_by.is_none_or(|only| *only == held.tenant_id)).peekable();
         let open = reached.peek().is_none() || reached.any(|held| self.only_ways_into(held, live).is_empty());
-        self.is_active() && !self.is_kept_to_platform_provider(live) && (open || self.platform_role.is_some())
+        // No one tenant's word counts for the whole of a shared account, so its owner needs a session of their own.
+        let shared = moved_by.is_none() && self.memberships.len() > 1;
+        self.is_active() && !self.is_kept_to_platform_provider(live) && (open || shared || self.platform_role.is_some())
     }
 
     /// To be called before a mailed link gives a way in: it closes to that the tenants that it must not open.

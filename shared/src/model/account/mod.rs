@@ -62,6 +62,9 @@ pub struct Marks {
     /// The live sessions that a tenant backs.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     sessions: Vec<(SessionId, TenantId)>,
+    /// Those that were opened in another tenant than the user's first.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    sessions_in: Vec<(SessionId, TenantId)>,
 }
 
 pub(super) fn is_false(flag: &bool) -> bool {

@@ -2,10 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Custody;
+use super::{Custody, Marks};
 use crate::model::id::{RoleId, SessionId, TenantId};
 use crate::model::role::Role;
-use crate::model::session::{Proof, SignInMethod};
+use crate::model::session::{Proof, Session, SignInMethod};
 use crate::model::user::{Identity, Membership, Password, User};
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -32,7 +32,7 @@ impl PasswordBacker {
 }
 
 /// The most that a session from a connection may do. A built-in role is stored by name, to keep sessions small.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Ceiling {
     BuiltIn(RoleId),
@@ -60,6 +60,11 @@ impl Proof {
             Some(ceiling) => ceiling.cap(&role),
             None => role,
         }
+    }
+
+    /// Whether what was granted under one of the proofs would reach no further under the other.
+    pub fn reaches_as(&self, other: &Self) -> bool {
+        (&self.confined_to, &self.ceiling, &self.ceiling_in) == (&other.confined_to, &other.ceiling, &other.ceiling_in)
     }
 
     /// Adds what the browser's earlier session showed at a tenant's provider, so that going further than that tenant
@@ -154,10 +159,21 @@ impl User {
         self.sessions.iter().filter(|id| self.apart(marked(id)) == self.apart(backer)).cloned().collect()
     }
 
-    pub fn add_session(&mut self, id: &SessionId, proof: &Proof) {
-        self.marks.sessions.retain(|(marked, _)| self.sessions.contains(marked));
-        self.marks.sessions.extend(proof.confined_to.clone().map(|tenant| (id.clone(), tenant)));
-        self.sessions.push(id.clone());
+    pub fn add_session(&mut self, session: &Session) {
+        let marked = |tenant: &TenantId| (session.id.clone(), tenant.clone());
+        let chosen = session.tenant_id.as_ref().filter(|tenant| Some(*tenant) != self.home_tenant()).map(marked);
+        let Marks { sessions, sessions_in, .. } = &mut self.marks;
+        for (marks, own) in [(sessions, session.proof.confined_to.as_ref().map(marked)), (sessions_in, chosen)] {
+            marks.retain(|(id, _)| self.sessions.contains(id));
+            marks.extend(own);
+        }
+        self.sessions.push(session.id.clone());
+    }
+
+    /// Whose audit log the session's end belongs in.
+    pub fn tenant_of_session(&self, id: &SessionId) -> Option<&TenantId> {
+        let mut marks = self.marks.sessions.iter().chain(&self.marks.sessions_in);
+        marks.find(|(marked, _)| marked == id).map(|(_, tenant)| tenant).or(self.home_tenant())
     }
 }
 

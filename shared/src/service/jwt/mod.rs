@@ -8,7 +8,7 @@ use serde::de::DeserializeOwned;
 pub use self::foreign::{ASYMMETRIC, ED25519, usable_keys, verify_with};
 use super::context::Context;
 use super::rs256::Verifier;
-use crate::model::claims::{ACCESS, AUDIENCE, AccessClaims};
+use crate::model::claims::{ACCESS, AUDIENCE, AccessClaims, RESTRICTED};
 use crate::{Error, Result, ensure};
 
 impl Context {
@@ -23,12 +23,18 @@ impl Context {
         jsonwebtoken::dangerous::insecure_decode_claims(token).map_err(|_| Error::unauthorized("malformed claims"))
     }
 
+    /// Whom a token that looks like ours is for. Nothing is verified, so it can only decide which credential to check.
+    pub fn claimed_subject(&self, token: &str) -> Option<String> {
+        let claims = jsonwebtoken::dangerous::insecure_decode_claims::<AccessClaims>(token).ok()?;
+        (claims.iss == self.settings.issuer).then_some(claims.sub)
+    }
+
     /// All of `access_claims` but the check of expiry. It must not decide whether to let a caller in.
     pub async fn access_claims_of_any_age(&self, token: &str) -> Result<AccessClaims> {
         let claims: AccessClaims = self.verify_signature(token).await?;
-        ensure!(claims.kind == ACCESS, Error::unauthorized("not an access token"));
+        ensure!([ACCESS, RESTRICTED].contains(&claims.kind.as_str()), Error::unauthorized("not an access token"));
         ensure!(claims.iss == self.settings.issuer, Error::unauthorized("another issuer"));
-        ensure!(claims.client_id.is_some() || claims.aud == AUDIENCE, Error::unauthorized("another audience"));
+        ensure!(claims.client_id.is_some() || claims.audience() == AUDIENCE, Error::unauthorized("another audience"));
         Ok(claims)
     }
 
