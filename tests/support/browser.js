@@ -38,6 +38,28 @@ export async function assertAccessible(page) {
   );
 }
 
+/**
+ * Checks that the Show button of the field with this label is clear of the label and the field, and shows and hides
+ * the password. It leaves the password shown, and gives the field.
+ */
+export async function assertShowButton(scope, label) {
+  const field = scope.getByLabel(label, { exact: true });
+  const id = await field.getAttribute("id");
+  const button = scope.getByRole("button", { name: "Show", exact: true }).and(scope.locator(`[aria-controls="${id}"]`));
+  const state = async () => [await field.getAttribute("type"), await button.getAttribute("aria-pressed")];
+  assert.deepEqual(await state(), ["password", "false"]);
+  for (const shown of [true, false, true]) {
+    await button.press("Enter");
+    assert.deepEqual(await state(), [shown ? "text" : "password", String(shown)]);
+  }
+  const own = await button.boundingBox();
+  const [words, box] = [await scope.locator(`label[for="${id}"]`).boundingBox(), await field.boundingBox()];
+  assert.ok(own.x >= words.x + words.width, "the button overlaps the label");
+  assert.ok(own.y + own.height <= box.y, "the button overlaps the field");
+  assert.ok(own.width >= 24 && own.height >= 24, "the button is too small to touch");
+  return field;
+}
+
 /** Fills in and sends the hosted sign-in form that the page shows. */
 export async function submitSignIn(page, email, password) {
   await page.getByLabel("E-mail or user name").fill(email);

@@ -5,7 +5,7 @@ import { execFileSync } from "node:child_process";
 import { test } from "node:test";
 import { PASSWORD } from "../../support/aegis.js";
 import { addAuthenticatorApp } from "../../support/authenticator-app.js";
-import { assertAccessible, submitSignIn } from "../../support/browser.js";
+import { assertAccessible, assertShowButton, submitSignIn } from "../../support/browser.js";
 import { alerted, follow, heading, press } from "../../support/visitor.js";
 import {
   answer, assertSound, confirm, consoleSite, dialog, fillIn, problemOf, region, row, shows, takeSecret,
@@ -32,7 +32,7 @@ async function setUpAuthenticator(page) {
 }
 
 test("changing the password keeps this tab signed in, and a wrong one is shown beside its field", async (t) => {
-  const { page, email, token } = await newcomer(t, "password", "/account/");
+  const { page, email, token } = await newcomer(t, "changer", "/account/");
   const next = "Another-Good-Password-4";
   await assertSound(page);
   await press(page, "Change password");
@@ -49,6 +49,21 @@ test("changing the password keeps this tab signed in, and a wrong one is shown b
   assert.equal(new URL(page.url()).pathname, "/account/");
   assert.equal(await site.statusOf(token), 401);
   assert.ok(await site.aegis.signIn(email, next));
+});
+
+test("each password can be shown, and all are hidden again as the form is sent", async (t) => {
+  const { page } = await newcomer(t, "shown", "/account/");
+  await page.setViewportSize({ width: 320, height: 700 });
+  await press(page, "Change password");
+  const common = "Password1234!";
+  const typed = { "Current password": PASSWORD, "New password": common, "Repeat the new password": common };
+  await fillIn(dialog(page), typed);
+  for (const label of Object.keys(typed)) await assertShowButton(dialog(page), label);
+  await assertAccessible(page);
+  await press(dialog(page), "Change password");
+  assert.match(await problemOf(page, "New password"), /too common/);
+  assert.equal(await dialog(page).locator("input[type=password]").count(), 3);
+  assert.equal(await dialog(page).getByRole("button", { name: "Show", pressed: false }).count(), 3);
 });
 
 test("an authenticator app is set up, its recovery codes are replaced, and it is turned off", async (t) => {

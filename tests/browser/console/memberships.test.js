@@ -75,16 +75,12 @@ test("someone who belongs nowhere can still accept a claim", async (t) => {
   await shows(row(page, "Haven"), "Member");
 });
 
-test("the last owner is told why they cannot leave, with any advice that comes with a refusal", async (t) => {
+test("the last owner is told why they cannot leave", async (t) => {
   const { owner } = await newTenant(site.aegis, "Solo");
   const page = await site.as(t, "/account/tenants", owner.email);
   await press(page, "Leave");
   await press(dialog(page), "Leave");
   await alerted(page, "last owner");
-  const json = { detail: "Not now.", advice: "Ask <i>someone</i>." };
-  await page.route("**/auth/memberships/*", (route) => route.fulfill({ status: 409, json }));
-  await press(dialog(page), "Leave");
-  await alerted(page, json.advice);
 });
 
 test("a provider's session says how far it reaches, breaks no view, and goes further by mail", async (t) => {

@@ -189,3 +189,20 @@ test("a range is blocked and lifted, and the admin's own address is refused besi
   await gone(row(page, "203.0.113.0/24"));
   assert.deepEqual((await site.aegis.admin("GET", "/ip-blocks")).items, []);
 });
+
+test("a revoked key that is still tried shows among the notifications, and the filter finds its entry", async (t) => {
+  const { id, key } = await site.aegis.admin("POST", "/api-keys", { name: "Forgotten script" });
+  await site.aegis.admin("DELETE", `/api-keys/${id}`);
+  assert.equal(await site.statusOf(key), 401);
+  await audited(site.aegis, "notification.raised", ({ details }) => details.kind === "dead_key");
+  const page = await site.as(t, "/admin/");
+  await shows(row(page, "Forgotten script"), "Dead key in use");
+
+  await page.goto("/admin/audit");
+  await page.locator('datalist option[value="api_key.refused"]').waitFor({ state: "attached" });
+  await fillIn(page, { Event: "api_key.refused" });
+  await page.waitForURL(/event=api_key.refused/);
+  await assertSound(page);
+  await shows(row(page, "api_key.refused"), "Forgotten script");
+  assert.equal(await page.locator("tbody tr").count(), 1);
+});

@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { PASSWORD, eventually } from "../../support/aegis.js";
-import { submitSignIn } from "../../support/browser.js";
+import { assertAccessible, submitSignIn } from "../../support/browser.js";
 import { showOnOtherSite } from "../../support/other-site.js";
 import {
   alerted, assertSignedOut, fieldError, follow, heading, hostedPages, landed, mailedLink, press,
@@ -207,3 +207,22 @@ test("the local inbox shows the newest mail first, and its button opens the link
   await press(page, "Sign in");
   assert.equal((await landed(page)).email, email);
 });
+
+for (const [choice, notice, status] of [
+  ["Keep them", "Your password has been changed. Sign in", 200],
+  ["End them all", "Your API keys and devices have been ended", 401],
+]) {
+  test(`after a reset the page lists the keys that still work, and "${choice}" does that`, async (t) => {
+    const { email, token } = await site.aegis.user(`keys-${status}@example.com`);
+    const { key } = await site.aegis.call("POST", "/api-keys", { token, body: { name: "<b>Backup</b>" } });
+    await site.aegis.call("POST", "/auth/password-reset/request", { body: { email } });
+    const page = await site.open(t, (await mailedLink(site.aegis, email, FLOWS.reset.subject)).link);
+    await FLOWS.reset.submit(page);
+    await heading(page, "Your password has been changed");
+    assert.match(await page.getByRole("listitem").innerText(), /^API key “<b>Backup<\/b>”, made on /);
+    await assertAccessible(page);
+    await press(page, choice);
+    await signInAfter(page, notice, email);
+    assert.equal((await site.aegis.request("GET", "/auth/me", { token: key })).status, status);
+  });
+}

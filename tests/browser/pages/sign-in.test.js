@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { PASSWORD } from "../../support/aegis.js";
-import { submitSignIn } from "../../support/browser.js";
+import { assertAccessible, assertShowButton, submitSignIn } from "../../support/browser.js";
 import { showOnOtherSite } from "../../support/other-site.js";
 import {
   alerted, assertSignedOut, fieldError, follow, heading, hostedPages, landed, press,
@@ -168,4 +168,19 @@ test("while registration is off, it is neither offered nor open", async (t) => {
   assert.equal(await page.getByRole("link", { name: "Create an account" }).count(), 0);
   assert.equal((await page.goto("/register")).status(), 403);
   await page.getByText("Registration is turned off").waitFor();
+});
+
+test("the password can be shown, and is hidden again as the form is sent", async (t) => {
+  const page = await site.open(t, "/login", { viewport: { width: 320, height: 700 } });
+  const field = await assertShowButton(page, "Password");
+  await assertAccessible(page);
+  await field.evaluate((input) => addEventListener("submit", () => sessionStorage.setItem("sent as", input.type)));
+  await submitSignIn(page, PAT, PASSWORD);
+  await landed(page);
+  assert.equal(await page.evaluate(() => sessionStorage.getItem("sent as")), "password");
+});
+
+test("without JavaScript there is no Show button", async (t) => {
+  const page = await site.open(t, "/login", { javaScriptEnabled: false });
+  assert.equal(await page.getByRole("button", { name: "Show" }).count(), 0);
 });

@@ -41,7 +41,13 @@ export function clientFields(client) {
       type: "lines",
       value: client?.post_logout_redirect_uris,
     },
-    { name: "first_party", label: "Skip the consent page", type: "checkbox", value: client?.first_party },
+    {
+      name: "first_party",
+      label: "Skip the consent page",
+      type: "checkbox",
+      value: client?.first_party,
+      hint: "A tenant's client still asks people who also belong elsewhere. The device grant always asks.",
+    },
     {
       name: "dpop_bound_access_tokens",
       label: "Require DPoP",

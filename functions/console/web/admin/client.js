@@ -5,6 +5,12 @@ import { tenantName } from "../core/session.js";
 import { askButton, chips, copyable, dangerButton, facts, header, redrawn, section } from "../ui/parts.js";
 import { GRANTS, METHODS, clientFields, clientSecret } from "./client-form.js";
 
+/** @param {Api.Client} client */
+function consentPage({ first_party, tenant_id }) {
+  if (!first_party) return "Shown";
+  return tenant_id === null ? "Skipped" : "Skipped, unless the person also belongs elsewhere";
+}
+
 /** @type {Ui.Field} */
 const OVERLAP = {
   name: "overlap_seconds",
@@ -74,7 +80,7 @@ export default function clientView(id) {
           ["Scopes", chips(client.scopes)],
           client.audience !== null && ["Audience", chips([client.audience])],
           client.jwks_uri !== null && ["Public keys", chips([client.jwks_uri])],
-          ["Consent page", client.first_party ? "Skipped" : "Shown"],
+          ["Consent page", consentPage(client)],
           client.tenant_id === null && ["Tenant-aware", client.tenant_aware ? "Yes" : "No"],
           ["DPoP", client.dpop_bound_access_tokens ? "Required" : "Optional"],
         ]),

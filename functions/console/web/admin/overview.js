@@ -14,6 +14,7 @@ const KINDS = {
   failed_sign_ins: ["Failed sign-ins", "warn"],
   denials: ["Denials", "bad"],
   refresh_reuse: ["Token reuse", "bad"],
+  dead_key: ["Dead key in use", "warn"],
   webhook_paused: ["Webhook paused", "warn"],
   account_disowned: ["Account disowned", "warn"],
   purge_failed: ["Removal failed", "bad"],

@@ -14,12 +14,11 @@ const OWN_SIGN_IN_REQUIRED = "This sign-in counts in one organisation only.";
 export class ApiError extends Error {
   /**
    * @param {number} status 0 when nothing answered
-   * @param {{detail: string, advice?: string, fields?: Record<string, string>, request_id?: string}} body
+   * @param {{detail: string, fields?: Record<string, string>, request_id?: string}} body
    */
-  constructor(status, { detail, advice, fields = {}, request_id }) {
+  constructor(status, { detail, fields = {}, request_id }) {
     super(EXPLANATIONS.get(detail) ?? detail);
     this.status = status;
-    this.advice = advice;
     this.fields = fields;
     this.requestId = request_id;
     this.needsSignIn = detail === "RECENT_SIGN_IN_REQUIRED" || detail === "MFA_REQUIRED";

@@ -78,6 +78,35 @@ function controlFor({ name, type = "text", value, options = [], placeholder, aut
   return { control, read: readers[type] ?? (() => control.value.trim() || null) };
 }
 
+/**
+ * Its label tells a screen reader which of a form's passwords the button shows.
+ * @param {HTMLInputElement} control
+ * @param {HTMLElement} label
+ */
+function showButton(control, label) {
+  label.id = `${control.id}-label`;
+  const button = h(
+    "button",
+    {
+      type: "button",
+      class: "reveal",
+      "aria-controls": control.id,
+      "aria-describedby": label.id,
+      "aria-pressed": "false",
+      onclick: () => show(control.type === "password"),
+    },
+    "Show",
+  );
+  /** @param {boolean} shown */
+  function show(shown) {
+    control.type = shown ? "text" : "password";
+    button.ariaPressed = String(shown);
+    // Or the browser would remember the password as plain text.
+    if (shown) control.form?.addEventListener("submit", () => show(false), { capture: true, once: true });
+  }
+  return button;
+}
+
 /** @param {Ui.Field} field */
 export function buildField(field) {
   const id = uniqueId();
@@ -90,6 +119,7 @@ export function buildField(field) {
     "div",
     "field",
     isBox ? h("label", "check", control, field.label) : [label, control],
+    field.type === "password" && control instanceof HTMLInputElement && showButton(control, label),
     field.suggestions &&
       h(
         "datalist",

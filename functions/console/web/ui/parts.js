@@ -167,7 +167,6 @@ export function errorNote(error) {
     "p",
     { class: "alert", role: "alert" },
     error instanceof Error ? error.message : String(error),
-    refusal?.advice && h("span", "advice", refusal.advice),
     refusal?.needsOwnSignIn && h("span", "advice", mailedSignInLink("E-mail me a link")),
     refusal?.needsSignIn && [" ", h("a", { href: andBack("/login") }, "Sign in again")],
     refusal?.requestId && refusal.status >= 500 && h("small", "", `Request ${refusal.requestId}`),
