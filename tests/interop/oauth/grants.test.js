@@ -260,6 +260,8 @@ test("private_key_jwt follows the keys at jwks_uri when the client replaces them
 test("a stranger cannot make Aegis fetch a client's jwks_uri without limit", async (t) => {
   const settings = {
     RATE_LIMIT_ENABLED: "true",
+    // An address gets 30 times this many fetches, or the limit below if that is greater.
+    RATE_LIMIT_PER_MINUTE: "1",
     AUTHENTICATED_RATE_LIMIT_PER_MINUTE: "3",
     ALLOW_LOOPBACK_TARGETS: "true",
   };
@@ -272,9 +274,9 @@ test("a stranger cannot make Aegis fetch a client's jwks_uri without limit", asy
   t.after(() => limited.stop());
   const fields = { ...MACHINE, token_endpoint_auth_method: "private_key_jwt", jwks_uri: keys.url };
   const { config } = await register(limited, fields, (await signingKey()).privateKey);
-  for (let attempt = 0; attempt < 8; attempt++) await assert.rejects(oidc.clientCredentialsGrant(config));
+  for (let attempt = 0; attempt < 70; attempt++) await assert.rejects(oidc.clientCredentialsGrant(config));
   // The attempts may fall into two minutes.
-  assert.ok(fetches >= 3 && fetches <= 6, `${fetches} fetches`);
+  assert.ok(fetches >= 30 && fetches <= 60, `${fetches} fetches`);
 });
 
 test("an assertion works once, and only if it is fresh, the client's own and meant for Aegis", async () => {
