@@ -51,6 +51,11 @@ Parameters:
     Description: The default pays less for storage and more for requests. STANDARD is cheaper if entries are kept under four months.
     Default: STANDARD_INFREQUENT_ACCESS
     AllowedValues: [STANDARD_INFREQUENT_ACCESS, STANDARD]
+  ArchiveLockMode:
+    Type: String
+    Description: COMPLIANCE lets nobody delete sealed audit entries early, not even the root user. Choose GOVERNANCE for a trial.
+    Default: COMPLIANCE
+    AllowedValues: [COMPLIANCE, GOVERNANCE]
   RotationDays:
     Type: Number
     Description: How often the key rings get a new key.
@@ -64,6 +69,11 @@ Parameters:
   ThrottleBurst:
     Type: Number
     Default: 1000
+  AuthorizerReservedConcurrency:
+    Type: Number
+    Description: Concurrency that is kept for the authorizer, and is also its most. 0 means none; a new account has none to spare.
+    Default: 0
+    MinValue: 0
   AuthorizerResponse:
     Type: String
     Description: How the authorizer answers HTTP API payload 2.0, unless the stage variable aegis_response says.
@@ -275,6 +285,8 @@ Rules:
 Conditions:
   HasDomain: !Not [!Equals [!Ref DomainName, ""]]
   HasPublicUrl: !Not [!Equals [!Ref PublicUrl, ""]]
+  HasProxy: !Not [!Equals [!Ref TrustedProxySecret, ""]]
+  ReservesAuthorizer: !Not [!Equals [!Ref AuthorizerReservedConcurrency, 0]]
   HasSmtp: !Not [!Equals [!Ref SmtpSecretArn, ""]]
   HasAlarmTopic: !Not [!Equals [!Ref AlarmTopicArn, ""]]
 
@@ -324,7 +336,6 @@ Globals:
         AUDIT_RETENTION_DAYS: !Ref AuditRetentionDays
         AUDIT_SEAL_SECONDS: !Ref AuditSealSeconds
         ALERT_EMAIL: !Ref AlertEmail
-        TRUSTED_PROXY_SECRET: !Ref TrustedProxySecret
         TRUSTED_PROXY_HEADER: !Ref TrustedProxyHeader
         LOG_LEVEL: !Ref LogLevel
 
@@ -390,7 +401,7 @@ Resources:
       ObjectLockEnabled: true
       ObjectLockConfiguration:
         ObjectLockEnabled: Enabled
-        Rule: {DefaultRetention: {Mode: COMPLIANCE, Days: !Ref AuditRetentionDays}}
+        Rule: {DefaultRetention: {Mode: !Ref ArchiveLockMode, Days: !Ref AuditRetentionDays}}
       LifecycleConfiguration:
         Rules:
           - Status: Enabled
@@ -441,10 +452,19 @@ Resources:
     Properties:
       ServiceToken: !GetAtt RotateFunction.Arn
       ServiceTimeout: 300
-      # A change to one of these runs bootstrap again, so a value that stops start-up rolls the update back.
+      # New code, or a change to one of these settings, runs bootstrap again. Every other function waits for it, so code
+      # or a value that cannot start rolls the update back before it serves a request.
+      Code: !Ref RotateFunction.Version
       Settings:
-        [!Ref CookieDomain, !Ref CorsOrigins, !Ref FrontendUrl, !Ref PublicUrl, !Ref DomainName, !Ref AlertEmail,
-         !Ref BrandName]
+        [!Ref Architecture, !Ref DomainName, !Ref PublicUrl, !Ref CorsOrigins, !Ref CookieDomain, !Ref SecureCookies,
+         !Ref FrontendUrl, !Ref BrandName, !Ref BrandColor, !Ref RegistrationEnabled, !Ref AccessTokenExpireMinutes,
+         !Ref RefreshTokenExpireDays, !Ref RefreshReuseGraceSeconds, !Ref SessionCookieAge, !Ref SessionIdleSeconds,
+         !Ref MaxConcurrentSessions, !Ref PasswordMinLength, !Ref PasswordRequireUppercase,
+         !Ref PasswordRequireLowercase, !Ref PasswordRequireDigit, !Ref PasswordRequireSpecial,
+         !Ref PasswordRefuseCommon, !Ref HashScheme, !Ref RateLimitEnabled, !Ref LoginRateLimitPerMinute,
+         !Ref RateLimitPerMinute, !Ref AuthenticatedRateLimitPerMinute, !Ref LockoutThreshold, !Ref LockoutSeconds,
+         !Ref AuditRetentionDays, !Ref AuditSealSeconds, !Ref AlertEmail, !Ref TrustedProxyHeader, !Ref LogLevel]
+      ProxySecret: !Ref TrustedProxySecret
 
   SigningRotation:
     Type: AWS::SecretsManager::RotationSchedule
@@ -512,14 +532,17 @@ Resources:
 
   AuthorizerFunction:
     Type: AWS::Serverless::Function
+    DependsOn: Bootstrap
     Metadata: {SkipBuild: true}
     Properties:
       CodeUri: target/lambda/authorizer/
       MemorySize: 256
       Timeout: 10
+      ReservedConcurrentExecutions: !If [ReservesAuthorizer, !Ref AuthorizerReservedConcurrency, !Ref AWS::NoValue]
       LoggingConfig: {LogGroup: !Ref AuthorizerLogs}
       Environment:
         Variables:
+          TRUSTED_PROXY_DIGEST: !If [HasProxy, !GetAtt Bootstrap.ProxyDigest, ""]
           AUTHORIZER_RESPONSE: !Ref AuthorizerResponse
           AUTHORIZER_UNAUTHORIZED: !Ref AuthorizerUnauthorized
           AUTHORIZER_AUDIENCE: !Ref AuthorizerAudience
@@ -528,6 +551,7 @@ Resources:
 
   LoginFunction:
     Type: AWS::Serverless::Function
+    DependsOn: Bootstrap
     Metadata: {SkipBuild: true}
     Properties:
       CodeUri: target/lambda/login/
@@ -535,6 +559,7 @@ Resources:
       LoggingConfig: {LogGroup: !Ref LoginLogs}
       Environment:
         Variables:
+          TRUSTED_PROXY_DIGEST: !If [HasProxy, !GetAtt Bootstrap.ProxyDigest, ""]
           AEGIS_SIGNING_SECRET: !Ref SigningSecret
           AEGIS_SEALING_SECRET: !Ref SealingSecret
       Policies:
@@ -581,11 +606,15 @@ Resources:
 
   KeysFunction:
     Type: AWS::Serverless::Function
+    DependsOn: Bootstrap
     Metadata: {SkipBuild: true}
     Properties:
       CodeUri: target/lambda/keys/
       MemorySize: 256
       LoggingConfig: {LogGroup: !Ref KeysLogs}
+      Environment:
+        Variables:
+          TRUSTED_PROXY_DIGEST: !If [HasProxy, !GetAtt Bootstrap.ProxyDigest, ""]
       Policies:
         - !Ref AuthenticatePolicy
         - Statement:
@@ -616,6 +645,7 @@ Resources:
 
   AdminFunction:
     Type: AWS::Serverless::Function
+    DependsOn: Bootstrap
     Metadata: {SkipBuild: true}
     Properties:
       CodeUri: target/lambda/admin/
@@ -623,6 +653,7 @@ Resources:
       LoggingConfig: {LogGroup: !Ref AdminLogs}
       Environment:
         Variables:
+          TRUSTED_PROXY_DIGEST: !If [HasProxy, !GetAtt Bootstrap.ProxyDigest, ""]
           AEGIS_SEALING_SECRET: !Ref SealingSecret
       Policies:
         - !Ref AuthenticatePolicy
@@ -673,6 +704,7 @@ Resources:
 
   AuditFunction:
     Type: AWS::Serverless::Function
+    DependsOn: Bootstrap
     Metadata: {SkipBuild: true}
     Properties:
       CodeUri: target/lambda/audit/
@@ -680,6 +712,7 @@ Resources:
       LoggingConfig: {LogGroup: !Ref AuditLogs}
       Environment:
         Variables:
+          TRUSTED_PROXY_DIGEST: !If [HasProxy, !GetAtt Bootstrap.ProxyDigest, ""]
           AEGIS_SEALING_SECRET: !Ref SealingSecret
           AEGIS_ARCHIVE_BUCKET: !Ref ArchiveBucket
       Policies:
@@ -707,6 +740,7 @@ Resources:
 
   SsoFunction:
     Type: AWS::Serverless::Function
+    DependsOn: Bootstrap
     Metadata: {SkipBuild: true}
     Properties:
       CodeUri: target/lambda/sso/
@@ -714,6 +748,7 @@ Resources:
       LoggingConfig: {LogGroup: !Ref SsoLogs}
       Environment:
         Variables:
+          TRUSTED_PROXY_DIGEST: !If [HasProxy, !GetAtt Bootstrap.ProxyDigest, ""]
           AEGIS_SIGNING_SECRET: !Ref SigningSecret
           AEGIS_SEALING_SECRET: !Ref SealingSecret
       Policies:
@@ -759,6 +794,7 @@ Resources:
 
   OidcFunction:
     Type: AWS::Serverless::Function
+    DependsOn: Bootstrap
     Metadata: {SkipBuild: true}
     Properties:
       CodeUri: target/lambda/oidc/
@@ -766,6 +802,7 @@ Resources:
       LoggingConfig: {LogGroup: !Ref OidcLogs}
       Environment:
         Variables:
+          TRUSTED_PROXY_DIGEST: !If [HasProxy, !GetAtt Bootstrap.ProxyDigest, ""]
           AEGIS_SIGNING_SECRET: !Ref SigningSecret
       Policies:
         - !Ref AuthenticatePolicy
@@ -791,7 +828,7 @@ Resources:
                 ForAllValues:StringLike:
                   dynamodb:LeadingKeys:
                     ["USER#*", "SESSION#*", "REVOKED#*", "ATTEMPTS#*", "CLIENT#*", "CLIENTSTATUS#*", "CLIENTJTI#*",
-                     "GRANT#*", "CODE#*", "DEVICECODE#*"]
+                     "GRANT#*", "CODE#*", "DEVICECODE#*", "JOB#*"]
             - Effect: Allow
               Action: [dynamodb:DeleteItem]
               Resource: !GetAtt MainTable.Arn
@@ -804,6 +841,7 @@ Resources:
 
   ConsoleFunction:
     Type: AWS::Serverless::Function
+    DependsOn: Bootstrap
     Metadata: {SkipBuild: true}
     Properties:
       CodeUri: target/lambda/console/
@@ -812,6 +850,7 @@ Resources:
 
   SocketFunction:
     Type: AWS::Serverless::Function
+    DependsOn: Bootstrap
     Metadata: {SkipBuild: true}
     Properties:
       CodeUri: target/lambda/socket/
@@ -847,6 +886,7 @@ Resources:
 
   WorkerFunction:
     Type: AWS::Serverless::Function
+    DependsOn: Bootstrap
     Metadata: {SkipBuild: true}
     Properties:
       CodeUri: target/lambda/worker/
@@ -950,6 +990,7 @@ Resources:
       CodeUri: target/lambda/rotate/
       MemorySize: 1769 # one full vCPU, for RSA key generation and password hashing
       Timeout: 60
+      AutoPublishAlias: deployed # only so that its version tells Bootstrap of new code
       LoggingConfig: {LogGroup: !Ref RotateLogs}
       Environment:
         Variables:
@@ -964,13 +1005,13 @@ Resources:
               Resource: !GetAtt MainTable.Arn
               Condition:
                 ForAllValues:StringLike:
-                  dynamodb:LeadingKeys: ["PUBLICKEYS#*", "TENANT#*", "USER#*", "CLAIM#*"]
+                  dynamodb:LeadingKeys: ["PUBLICKEYS#*", "TENANT#*", "USER#*", "CLAIM#*", "IPBLOCKS#*"]
             - Effect: Allow
               Action: [dynamodb:PutItem]
               Resource: !GetAtt MainTable.Arn
               Condition:
                 ForAllValues:StringLike:
-                  dynamodb:LeadingKeys: ["PUBLICKEYS#*", "TENANT#*", "USER#*", "CLAIM#*", "MEMBER#*"]
+                  dynamodb:LeadingKeys: ["PUBLICKEYS#*", "TENANT#*", "USER#*", "CLAIM#*", "MEMBER#*", "IPBLOCKS#*"]
             - Effect: Allow
               Action: [dynamodb:DeleteItem]
               Resource: !GetAtt MainTable.Arn

@@ -1,4 +1,6 @@
-//! Lists the files of `web/`, so that each is compiled into the function.
+//! Lists the files of `web/`, so that each is compiled into the function, and bundles the two pages' scripts.
+
+mod bundle;
 
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
@@ -27,5 +29,9 @@ fn main() -> Outcome {
     println!("cargo::rerun-if-changed=web");
     let (root, mut table) = (PathBuf::from(env::var("CARGO_MANIFEST_DIR")?).join("web"), String::new());
     list(&root, &root, &mut table)?;
-    Ok(fs::write(PathBuf::from(env::var("OUT_DIR")?).join("files.rs"), format!("&[{table}]"))?)
+    let out = PathBuf::from(env::var("OUT_DIR")?);
+    for entry in ["admin.js", "account.js"] {
+        fs::write(out.join(entry), bundle::bundle(&root, entry)?)?;
+    }
+    Ok(fs::write(out.join("files.rs"), format!("&[{table}]"))?)
 }

@@ -25,11 +25,17 @@ async fn a_users_first_tenant_reads_nothing_of_what_they_do_in_another() {
     let tokens = client.redeem(&w, &consent.is(302).redirected("code")).await.is(200);
     client.refresh(&w, &tokens.text("refresh_token")).await.is(200);
     client.refresh(&w, &tokens.text("refresh_token")).await.is(400);
+    let own = w.browser(&pat.email).await;
+    let signed_in = log(&a.owner).await;
+    assert_eq!(signed_in[1..], before);
+    client.tool_tokens(&w, &own).await;
     w.delete(&format!("/oauth/consents/{}", client.id)).by(&pat).await.is(204);
     w.call("POST", "/auth/logout").jar(&jar).await.is(204);
     let identity = w.get("/sso/identities").by(&pat).await.is(200).items()[0]["id"].as_str().unwrap().to_owned();
     w.delete(&format!("/sso/identities/{identity}")).by(&pat).await.is(204);
-    assert_eq!(log(&a.owner).await, before);
+    assert_eq!(log(&a.owner).await, signed_in);
+    w.patch(&format!("/users/{}", pat.id), json!({"role": "readonly", "tenant_id": b.id})).by(&w.root).await.is(200);
+    assert!(w.get("/audit-logs?event_type=user.updated").by(&a.owner).await.items().is_empty());
     let seen = json!(log(&b.owner).await).to_string();
     for event in ["auth.login_failed", "auth.refresh_reuse", "session.expired", "consent.withdrawn", "auth.logout"] {
         assert!(seen.contains(event), "{event}");

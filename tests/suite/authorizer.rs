@@ -154,3 +154,61 @@ async fn a_stage_can_require_an_audience() {
         assert_eq!(allows(&ask(&w, &[], event).await.unwrap()), expected);
     }
 }
+
+#[tokio::test]
+async fn appsync_is_answered_with_its_cache_off_and_a_read_key_may_not_mutate() {
+    let w = World::start().await;
+    let pat = w.user().await;
+    let key = w.key(&pat, "read").await.text("key");
+    let sample: Value =
+        serde_json::from_slice(&std::fs::read(SAMPLES.join("example-appsync-lambda-auth-request.json")).unwrap())
+            .unwrap();
+    for (credential, document, allowed) in [
+        (pat.token.as_str(), "mutation { add }", true),
+        (&format!("Bearer {key}"), "query { reports }", true),
+        (&key, "query A { reports } mutation B { add }", false),
+        ("junk", "{ reports }", false),
+    ] {
+        let mut event = sample.clone();
+        (event["authorizationToken"], event["requestContext"]["queryString"]) = (json!(credential), json!(document));
+        event["requestHeaders"] = json!({"authorization": credential, "cookie": format!("aegis_token={}", pat.token)});
+        let answer = ask(&w, &[], event).await.unwrap();
+        assert_eq!((allows(&answer), &answer["ttlOverride"]), (allowed, &json!(0)), "{document}");
+        assert_eq!(answer["resolverContext"]["user_id"] == pat.id, allowed);
+    }
+}
+
+#[tokio::test]
+async fn a_proof_names_the_url_that_the_client_called_whatever_the_gateway_makes_of_it() {
+    let (w, key) = (World::start().await, dpop::DeviceKey::new());
+    let credential = w.enrolment(&w.user().await, &key).await.await.is(201).text("credential");
+    for path in ["/demo/a%20b%2Fc%23d", "/demo/%C3%BC%3Fx", "/demo/100%2525"] {
+        key.call(&w, "GET", path, &credential).await.is(200);
+    }
+    let base = "https://api.example.com/v1/";
+    for (name, base, url, allowed) in [
+        (HTTP_V2, "", "https://api.example.com/prod/reports/a%20b", true),
+        (HTTP_V2, "", "https://api.example.com/v1/reports/a%20b", false),
+        (HTTP_V2, base, "https://api.example.com/v1/reports/a%20b?page=2", true),
+        (HTTP_V2, base, "https://api.example.com/v1/reports/a", false),
+        (HTTP_V2, base, "https://api.example.com/v1/prod/reports/a%20b", false),
+        (HTTP_V2, base, "https://other.example.com/v1/reports/a%20b", false),
+        (HTTP_V1, base, "https://api.example.com/v1/reports/a%20b", true),
+        (REST, base, "https://api.example.com/v1/reports/a%20b", true),
+        (REST, base, "https://api.example.com/reports/a%20b", false),
+    ] {
+        let (mut event, digest) = (event(name, "GET", ""), aegis_shared::model::secret::Digest::of(&credential));
+        let claims = json!({"jti": format!("{name}{base}{url}"), "htm": "GET", "htu": url, "iat": w.now().seconds(), "ath": digest});
+        event["headers"] =
+            json!({"Authorization": format!("DPoP {credential}"), "DPoP": key.sign("dpop+jwt", &claims)});
+        event["methodArn"] = json!("arn:aws:execute-api:us-east-1:123456789012:abc/prod/GET/reports/a b");
+        (event["rawPath"], event["stageVariables"]) = (json!("/prod/reports/a b"), json!({"aegis_base_url": base}));
+        (event["requestContext"]["stage"], event["requestContext"]["domainName"]) =
+            (json!("prod"), json!("api.example.com"));
+        assert_eq!(
+            ask(&w, &[], event).await.is_ok_and(|answer| answer.get("errorMessage").is_none() && allows(&answer)),
+            allowed,
+            "{name} {url}"
+        );
+    }
+}

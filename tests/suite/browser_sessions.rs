@@ -1,5 +1,8 @@
 //! What a browser's session does when apps sign it in again, sign it out, or send it on.
 
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+
 use crate::harness::company::rivals;
 use crate::harness::oauth::{Client, REDIRECT};
 use crate::harness::*;
@@ -143,5 +146,22 @@ async fn a_public_client_that_any_program_could_pose_as_is_asked_every_time() {
         let query = w.client_of(&w.root, fields).await.request().replace(REDIRECT, uri);
         w.submit(&jar, &format!("~/oauth/consent?{query}"), &[("decision", "allow")]).await.is(302);
         w.get(&format!("~/oauth/authorize?{query}")).jar(&jar).await.is(again);
+    }
+}
+
+#[tokio::test]
+async fn an_apps_wish_for_a_fresh_sign_in_reaches_the_provider() {
+    let (w, a, _) = rivals().await;
+    let client = w.client().await;
+    w.saml_idp(json!({})).await;
+    for (more, age) in [("", None), ("&prompt=login", Some("0")), ("&max_age=300", Some("300"))] {
+        let next = w.get(&format!("~/oauth/authorize?{}{more}", client.request())).await.is(302).redirected("next");
+        let next: String = url::form_urlencoded::byte_serialize(next.as_bytes()).collect();
+        let to = w.get(&format!("/sso/oauth/{}/login?next={next}", a.provider.id)).await.is(302);
+        assert_eq!(to.header("location").split('&').find_map(|pair| pair.strip_prefix("max_age=")), age);
+        let deflated =
+            STANDARD.decode(w.get(&format!("/sso/login?next={next}")).await.is(302).redirected("SAMLRequest"));
+        let request = std::io::read_to_string(flate2::read::DeflateDecoder::new(&*deflated.unwrap())).unwrap();
+        assert_eq!(request.contains("ForceAuthn=\"true\""), age.is_some());
     }
 }

@@ -102,6 +102,10 @@ async fn doctor_passes_a_sound_deployment_and_names_what_is_wrong_with_another()
     );
 
     let open = receiver::Receiver::start().await;
+    assert!(sound.out.contains("warn  no audience is set"), "{}", sound.out);
+    let named = World::with(&[("AUTHORIZER_AUDIENCE", "aegis")]).await;
+    assert!(named.operate(&["doctor"]).await.out.contains("ok    the authorizer refuses tokens for other audiences"));
+    assert!(named.get("/oauth/clients").by(&named.root).await.items().is_empty());
     let unprotected = w.operate(&["doctor", "--protected-url", &open.url]).await;
     assert!(
         !unprotected.ok

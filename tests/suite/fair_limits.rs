@@ -223,5 +223,7 @@ async fn a_tenants_guesses_at_the_code_lock_it_for_that_tenant_alone() {
     for code in ["000000", "000001", &w.code(TOTP, 0)] {
         w.second_step(&page.field("mfa_pending_token"), code).await.is(401);
     }
+    let fields = [("mfa_pending_token", &*page.field("mfa_pending_token")), ("code", "000002")];
+    w.submit(&Jar::default(), "~/login/mfa", &fields).await.says(401, "Wait a while");
     w.second_step(&w.pending(&email).await, &w.code(TOTP, 0)).await.is(200);
 }

@@ -7,13 +7,24 @@ const NEW: &str = "Plinth-Marmot-Quarry-83";
 
 #[tokio::test]
 async fn the_owner_is_mailed_about_each_new_key_and_device() {
-    let w = World::start().await;
+    let w = World::with(&[LIMITED]).await;
     let admin = w.member("default", "tenant_admin").await;
+    for _ in 0..5 {
+        w.key(&admin, "read").await;
+    }
+    w.settle().await;
     let key = w.key(&admin, "admin").await;
     w.post("/auth/service-keys", json!({"name": "backend"})).by(key.text("key")).await.is(201);
     w.enrolment(&admin, &DeviceKey::new()).await.await.is(201);
+    w.client_of(&admin, json!({})).await;
     let mail = json!(w.mail(&admin.email).await).to_string();
-    for words in ["An API key was made", &key.text("key_prefix"), "A service key was made", "A device was enrolled"] {
+    for words in [
+        "An API key of scope admin was made",
+        "An OAuth client got",
+        &key.text("key_prefix"),
+        "A service key was made",
+        "A device was enrolled",
+    ] {
         assert!(mail.contains(words), "{words} is not in {mail}");
     }
     assert!(!mail.contains(&key.text("key")));

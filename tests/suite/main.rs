@@ -23,6 +23,7 @@ mod fair_share;
 mod faults;
 mod fields;
 mod format;
+mod gateway;
 mod guessable;
 mod hashes;
 mod import;

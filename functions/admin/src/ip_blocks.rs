@@ -63,7 +63,8 @@ async fn edit(
         let block = change(&mut blocks)?;
         let entry =
             cx.entry_by(who, event).on("ip_block", &block.id).with("cidr", block.cidr).with("reason", &block.reason);
-        cx.store.write(|tx| tx.save(stored.as_ref(), &IpBlocks { blocks }).audit(entry)).await?;
+        let all = IpBlocks { blocks };
+        cx.store.write(|tx| tx.save(stored.as_ref(), &all).overwrite(&all.ranges()).audit(entry)).await?;
         cx.forget_facts();
         Ok(block)
     })

@@ -43,6 +43,11 @@ pub fn refusal(cx: &Context, error: &Error) -> Map<String, Value> {
     pairs.into_iter().map(|(name, value)| (name.to_owned(), value.into())).collect()
 }
 
+/// It turns AppSync's cache off, whatever the API's own setting.
+pub fn for_appsync(who: Option<&Principal>) -> Value {
+    json!({"isAuthorized": who.is_some(), "resolverContext": who.map(identity).unwrap_or_default(), "ttlOverride": 0})
+}
+
 /// The ARN of this request alone, as far as a policy can say it. An over-long one is cut and left open-ended, and a
 /// `*` in the path becomes `?`, which stands for one character.
 fn resource(arn: &str) -> String {

@@ -1,4 +1,4 @@
-//! The five shapes of authorizer event. Any field may be missing or null, so they are told apart by their marks.
+//! The six shapes of authorizer event. Any field may be missing or null, so they are told apart by their marks.
 
 use std::collections::BTreeMap;
 
@@ -17,6 +17,7 @@ pub enum Gateway {
     HttpV1,
     HttpV2,
     WebSocket,
+    AppSync,
 }
 
 #[derive(Default, Deserialize)]
@@ -31,6 +32,8 @@ pub struct Event {
     http_method: Option<String>,
     path: Option<String>,
     raw_path: Option<String>,
+    /// AppSync's name for them is the second.
+    #[serde(alias = "requestHeaders")]
     headers: Texts,
     multi_value_headers: Option<BTreeMap<String, Option<Vec<String>>>>,
     cookies: Option<Vec<String>>,
@@ -44,6 +47,10 @@ pub struct Event {
 struct RequestContext {
     event_type: Option<String>,
     domain_name: Option<String>,
+    stage: Option<String>,
+    /// From AppSync: the GraphQL document, or what is done to an event channel.
+    query_string: Option<String>,
+    operation: Option<String>,
     /// As the client sent it, with the stage or base path.
     path: Option<String>,
     http: Option<Caller>,
@@ -72,6 +79,7 @@ impl Event {
             _ if self.context(|context| &context.event_type).is_some() => Gateway::WebSocket,
             (_, Some("2.0")) => Gateway::HttpV2,
             (_, Some("1.0")) => Gateway::HttpV1,
+            (None, _) if self.authorization_token.is_some() && self.arn().is_empty() => Gateway::AppSync,
             _ => Gateway::Rest,
         }
     }
@@ -106,23 +114,42 @@ impl Event {
         // A page cannot set headers on a WebSocket handshake.
         let in_query =
             lookup(&self.query_string_parameters, "access_token").filter(|_| self.gateway() == Gateway::WebSocket);
-        match self
+        let stated = match self
             .authorization_token
             .as_deref()
-            .filter(|_| self.gateway() == Gateway::Token)
+            .filter(|_| matches!(self.gateway(), Gateway::Token | Gateway::AppSync))
             .or(in_query)
             .map(str::trim)
         {
-            Some(credential) if credential.contains(' ') => add("authorization", credential),
-            Some(bare) => add("authorization", &format!("Bearer {bare}")),
-            None => {}
+            Some(credential) if credential.contains(' ') => HeaderValue::from_bytes(credential.as_bytes()).ok(),
+            Some(bare) => HeaderValue::from_bytes(format!("Bearer {bare}").as_bytes()).ok(),
+            None => None,
+        };
+        if self.gateway() == Gateway::AppSync {
+            // The token alone counts there.
+            headers.remove("authorization");
+            headers.remove("cookie");
+        }
+        if let Some(credential) = stated {
+            let _ = headers.try_append("authorization", credential);
         }
         headers
+    }
+
+    /// No GraphQL document can change anything without this keyword, wherever else the word may stand.
+    fn only_reads(&self) -> bool {
+        match (self.context(|context| &context.query_string), self.context(|context| &context.operation)) {
+            (Some(document), _) => !document.contains("mutation"),
+            (None, operation) => {
+                operation.is_some_and(|name| ["EVENT_CONNECT", "EVENT_SUBSCRIBE"].contains(&name.as_str()))
+            }
+        }
     }
 
     pub(crate) fn method(&self, headers: &HeaderMap) -> Result<Method> {
         let stated = match self.gateway() {
             Gateway::WebSocket => Some("GET"),
+            Gateway::AppSync => Some(if self.only_reads() { "GET" } else { "POST" }),
             _ => self
                 .context(|context| &context.http)
                 .and_then(|http| http.method.as_deref())
@@ -138,20 +165,32 @@ impl Event {
         Ok(overridden.unwrap_or(method))
     }
 
+    /// The API's public address, which the event does not tell where a custom domain maps to a stage.
+    fn base_url(&self) -> Option<&str> {
+        self.stage_variable("aegis_base_url").map(|url| url.trim_end_matches('/'))
+    }
+
+    /// What follows `origin`.
     pub(crate) fn path(&self) -> String {
-        let stated = self
-            .raw_path
-            .as_ref()
-            .filter(|_| self.gateway() == Gateway::HttpV2)
-            .or(self.context(|context| &context.path));
-        stated
-            .or(self.path.as_ref())
-            .cloned()
-            .unwrap_or_else(|| format!("/{}", self.arn().splitn(4, '/').nth(3).unwrap_or_default()))
+        let in_arn = || format!("/{}", self.arn().splitn(4, '/').nth(3).unwrap_or_default());
+        let raw = self.raw_path.as_deref().filter(|_| self.gateway() == Gateway::HttpV2);
+        if self.base_url().is_none() {
+            let stated = raw.or(self.context(|context| &context.path).or(self.path.as_ref()).map(String::as_str));
+            return stated.map_or_else(in_arn, str::to_owned);
+        }
+        // `rawPath` starts with a named stage and has no mapping. The ARN's path has neither.
+        let stage = self.context(|context| &context.stage).map(|stage| format!("/{stage}")).unwrap_or_default();
+        let unstaged = |path: &str| {
+            path.strip_prefix(&stage).filter(|rest| rest.is_empty() || rest.starts_with('/')).unwrap_or(path).to_owned()
+        };
+        raw.map_or_else(in_arn, unstaged)
     }
 
     /// API Gateway serves only HTTPS; the local gateway says when it does not.
     pub(crate) fn origin(&self, headers: &HeaderMap, production: bool) -> Option<String> {
+        if let Some(base) = self.base_url() {
+            return Some(base.to_owned());
+        }
         let host = self.context(|context| &context.domain_name).map(String::as_str).or(header(headers, "host"))?;
         let plain = !production && header(headers, "x-forwarded-proto") == Some("http");
         Some(format!("{}://{host}", if plain { "http" } else { "https" }))

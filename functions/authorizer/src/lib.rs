@@ -1,4 +1,4 @@
-//! The API Gateway authorizer: one function for REST APIs, HTTP APIs and WebSocket `$connect`.
+//! The API Gateway authorizer: one function for REST APIs, HTTP APIs, WebSocket `$connect` and AppSync.
 
 mod answer;
 mod event;
@@ -45,6 +45,7 @@ impl Authorizer {
         let simple = gateway == Gateway::HttpV2
             && event.stage_variable("aegis_response").map_or(self.simple_answers, |form| form == "simple");
         let error = match outcome {
+            Ok(who) if gateway == Gateway::AppSync => return Ok(answer::for_appsync(Some(&who))),
             Ok(who) => return Ok(answer::verdict(true, simple, who.subject(), event.arn(), answer::identity(&who))),
             Err(error) => error,
         };
@@ -53,6 +54,7 @@ impl Authorizer {
             |message: &str| Diagnostic { error_type: error.code.to_owned(), error_message: message.to_owned() };
         match (error.kind, gateway) {
             _ if error.is_fault() => Err(failure(&format!("Aegis is unavailable ({})", cx.request_id))),
+            (_, Gateway::AppSync) => Ok(answer::for_appsync(None)),
             (Kind::Unauthorized, Gateway::Token | Gateway::Rest | Gateway::WebSocket) => Err(failure("Unauthorized")),
             (Kind::Unauthorized, _) if self.signals_401 => Ok(json!({"errorMessage": "Unauthorized"})),
             _ => Ok(answer::verdict(false, simple, "refused", event.arn(), answer::refusal(&cx, &error))),

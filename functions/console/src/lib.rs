@@ -1,11 +1,15 @@
 //! The admin console and the account page: static files that use only the public API. It never reads the table.
 
+mod assets;
+
 use aegis_shared::http::page::Answer;
 use aegis_shared::http::{Api, Cx, Operation, Output};
 use aegis_shared::model::secret::Digest;
 use aegis_shared::{Error, Result};
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
+
+use self::assets::Asset;
 
 const PAGE: &str = include_str!("../web/page.html");
 const FILES: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/files.rs"));
@@ -16,29 +20,40 @@ pub fn api() -> Api {
     api.fixed("GET /admin", "Go to the admin console", |_| Ok(Answer::Redirect("/admin/".to_owned())));
     api.fixed("GET /account", "Go to the account page", |_| Ok(Answer::Redirect("/account/".to_owned())));
     for line in ["GET /admin/", "GET /admin/{*view}"] {
-        api.fixed(line, "The admin console", |cx| page(cx, "Admin console", "admin.js"));
+        api.fixed(line, "The admin console", |cx| page(cx, "Admin console", Asset::Admin));
     }
     for line in ["GET /account/", "GET /account/{*view}"] {
-        api.fixed(line, "The account page", |cx| page(cx, "Your account", "account.js"));
+        api.fixed(line, "The account page", |cx| page(cx, "Your account", Asset::Account));
     }
-    api.fixed("GET /console/{*file}", "The console's scripts and styles", |cx| file(cx.param("file")));
+    api.fixed("GET /console/{*file}", "The console's scripts and styles", |cx| file(cx, cx.param("file")));
     api
 }
 
 struct File {
-    name: &'static str,
+    name: String,
     text: String,
+    /// Its name changes with its content.
+    immutable: bool,
 }
 
-fn file(wanted: &str) -> Result<File> {
-    let (name, text) = FILES.iter().find(|(name, _)| *name == wanted).ok_or_else(|| Error::not_found("file"))?;
-    Ok(File { name, text: (*text).to_owned() })
+/// The modules are also served one by one, for a page that an earlier release opened.
+fn file(cx: &Cx, wanted: &str) -> Result<File> {
+    let asset = Asset::named(wanted, &cx.settings).map(|asset| asset.text(&cx.settings));
+    let module = || FILES.iter().find(|(name, _)| *name == wanted).map(|(_, text)| (*text).to_owned());
+    let immutable = asset.is_some();
+    Ok(File {
+        name: wanted.to_owned(),
+        text: asset.or_else(module).ok_or_else(|| Error::not_found("file"))?,
+        immutable,
+    })
 }
 
-fn page(cx: &Cx, title: &str, script: &str) -> Result<File> {
+fn page(cx: &Cx, title: &str, script: Asset) -> Result<File> {
     let brand = askama::filters::escape(&cx.settings.brand_name, askama::filters::Html).map_err(Error::unavailable)?;
-    let text = PAGE.replace("{{title}}", title).replace("{{script}}", script).replace("{{brand}}", &brand.to_string());
-    Ok(File { name: "page.html", text })
+    let text = (PAGE.replace("{{title}}", title).replace("{{script}}", &script.name(&cx.settings)))
+        .replace("{{styles}}", &Asset::Styles.name(&cx.settings))
+        .replace("{{brand}}", &brand.to_string());
+    Ok(File { name: "page.html".to_owned(), text, immutable: false })
 }
 
 impl Output for File {
@@ -56,16 +71,19 @@ impl Output for File {
             policy +=
                 &format!("; connect-src 'self' {socket}; img-src 'self' data:; base-uri 'none'; object-src 'none'");
         }
-        // Modules import one another by fixed names, so a browser must ask each time or it would mix two releases.
-        let tag = format!("\"{}\"", Digest::of(format!("{policy}{}", self.text)));
+        let compress = self.immutable && cx.header("accept-encoding").is_some_and(assets::takes_gzip);
+        let tag = format!("\"{}\"", Digest::of(format!("{policy}{compress}{}", self.text)));
         let headers = [
             ("content-type", media_type),
             ("content-security-policy", &policy),
-            ("cache-control", "no-cache"),
+            ("cache-control", if self.immutable { "public, max-age=31536000, immutable" } else { "no-cache" }),
+            ("vary", "Accept-Encoding, Origin"),
             ("etag", &tag),
         ];
         if cx.header("if-none-match") == Some(&tag) {
             (StatusCode::NOT_MODIFIED, headers).into_response()
+        } else if let Some(Ok(bytes)) = compress.then(|| assets::gzip(&self.text)) {
+            (headers, [("content-encoding", "gzip")], bytes).into_response()
         } else {
             (headers, self.text).into_response()
         }

@@ -12,6 +12,7 @@ use aegis_shared::model::secret::{Secret, derived_id};
 use aegis_shared::model::time::Time;
 use aegis_shared::model::token::{API_KEY_PREFIX, SERVICE_KEY_PREFIX};
 use aegis_shared::service::context::Context;
+use aegis_shared::service::user_edit::OUTLASTS_RESET;
 use aegis_shared::store::{Key, Stored};
 use aegis_shared::{Error, Result, ensure};
 use serde::Serialize;
@@ -120,15 +121,19 @@ pub async fn create(cx: &Context, who: &Principal, order: Order) -> Result<Creat
     };
     let entry = entry(cx, who, &key, key.either(Event::ApiKeyCreated, Event::ServiceKeyCreated));
     // Whoever has stolen a short-lived token could make it last this way.
-    let (subject, more) = (key.either("An API key was made", "A service key was made"), describe(&key));
-    let notice = cx.notice(who.user()?, subject, &more, who.sole_tenant());
+    let (subject, more) = announcement(&key);
+    let notice = cx.notice(who.user()?, &subject, &more, who.sole_tenant());
     cx.retry(|| cx.store.write(|tx| tx.create(&key).create(&notice).audit(entry.clone()))).await?;
     Ok(Reply(KeyView { key: Some(secret), ..key.into() }))
 }
 
-fn describe(key: &ApiKey) -> String {
-    let scope = key.owner.as_ref().map(|owner| format!(", has the scope {}", owner.scope.name())).unwrap_or_default();
-    format!(" It is named “{}”{scope} and starts with {}.", key.name, key.prefix)
+/// Each subject has its own allowance of mail, so that harmless keys cannot hide a strong one.
+fn announcement(key: &ApiKey) -> (String, String) {
+    let which = format!(" It is named “{}” and starts with {}.", key.name, key.prefix);
+    match &key.owner {
+        Some(owner) => (format!("An API key of scope {} was made", owner.scope.name()), which),
+        None => ("A service key was made".to_owned(), which + OUTLASTS_RESET),
+    }
 }
 
 /// Writes over the key whatever its last-use time has become, so that a busy key cannot hold off its own revocation.

@@ -14,6 +14,7 @@ use aegis_shared::service::sign_in::{NOT_A_MEMBER, TENANT_SUSPENDED};
 use aegis_shared::store::{Key, Stored};
 use aegis_shared::{Error, Kind, Result};
 
+pub const LOCKED: &str = "account_locked";
 const BUSY_WAIT: std::time::Duration = std::time::Duration::from_millis(150);
 
 pub struct Guess<'a> {
@@ -106,8 +107,8 @@ impl Guess<'_> {
         if let Some(password) = self.password {
             self.cx.verify_password(None, password).await?;
         }
-        self.cx.audit(self.failure(if self.user.is_some() { "account_locked" } else { "unknown_user" })).await?;
-        Err(Error::unauthorized("account_locked"))
+        self.cx.audit(self.failure(if self.user.is_some() { LOCKED } else { "unknown_user" })).await?;
+        Err(Error::unauthorized(LOCKED))
     }
 
     async fn count_failure(&self, reason: &str) -> Result<()> {

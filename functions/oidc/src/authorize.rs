@@ -52,6 +52,8 @@ struct AuthorizationRequest {
     request_uri: Option<String>,
     /// Set by Aegis when it sends the browser to sign in again: the sign-in must be later than this.
     signed_in_after: Option<Time>,
+    /// Set by Aegis with it: the `max_age` to ask of an identity provider.
+    provider_max_age: Option<u32>,
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -130,7 +132,10 @@ impl AuthorizationRequest {
     /// The request to come back to, which only a sign-in from now on will meet.
     fn after_signing_in(&self, cx: &Cx) -> String {
         let prompt = self.prompts("consent").then(|| "consent".to_owned());
-        Self { prompt, max_age: None, signed_in_after: Some(cx.now()), ..self.clone() }.url("/oauth/authorize")
+        let asked = if self.prompts("login") { Some(0) } else { self.max_age().ok().flatten() };
+        let provider_max_age = asked.or(self.provider_max_age);
+        Self { prompt, provider_max_age, max_age: None, signed_in_after: Some(cx.now()), ..self.clone() }
+            .url("/oauth/authorize")
     }
 
     fn to_sign_in(&self, cx: &Cx, client: &Client, visitor: &Visitor) -> Answer {

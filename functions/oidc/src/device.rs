@@ -33,8 +33,9 @@ pub fn routes(api: &mut Api) {
     api.for_clients("POST /oauth/device_authorization", "Start signing a tool in from another device", start);
     api.open("GET /oauth/device", "Where the user types the tool's code", |cx, Query::<TypedCode>(typed)| {
         page(cx, TypedCode { decision: None, ..typed })
-    });
-    api.open("POST /oauth/device", "Approve or refuse the tool", |cx, Form(typed)| page(cx, typed));
+    })
+    .crowded();
+    api.open("POST /oauth/device", "Approve or refuse the tool", |cx, Form(typed)| page(cx, typed)).crowded();
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -209,7 +210,8 @@ pub async fn redeem(issuer: &Issuer<'_>, device_code: &Secret) -> Result<TokenRe
     let (user, approving) = cx.read_session(user_id, session_id).await?;
     let mut account = Account::load(cx, user_id, Some(user.session_epoch)).await?;
     let proof = Proof { method: SignInMethod::DeviceCode, ..approving.proof.clone() };
-    let sign_in = SignIn { proof, carrier: Carrier::Grant, tenant_id: approving.tenant_id.clone(), replaces: None };
+    let tenant_id = client.tenant_id.clone().or(approving.tenant_id.clone());
+    let sign_in = SignIn { proof, carrier: Carrier::Grant, tenant_id, replaces: None };
     cx.check_may_sign_in(&account, &sign_in).await?;
     let mut session = cx.new_session(&user, &sign_in);
     (session.authenticated_at, session.client_id) = (approving.authenticated_at, Some(client.id.clone()));

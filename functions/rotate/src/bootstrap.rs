@@ -24,6 +24,8 @@ pub async fn bootstrap(cx: &Context) -> Result<Option<FirstAdmin>> {
     if published.is_none_or(|published| signing.signer(&published, cx.now()).is_none()) {
         keys::publish(cx, &signing, keys::Occasion::Bootstrap).await?;
     }
+    cx.retry(|| derive_blocked_ranges(cx)).await?;
+
     // The tenant and the admin commit together: where the tenant exists, bootstrap has been done.
     cx.retry(|| async {
         if cx.tenant_now(&tenant.id).await?.is_some() {
@@ -34,4 +36,15 @@ pub async fn bootstrap(cx: &Context) -> Result<Option<FirstAdmin>> {
         edit.commit().await.map(|_| Some(first))
     })
     .await
+}
+
+/// An earlier release may have changed the blocks, and knew nothing of their short form.
+async fn derive_blocked_ranges(cx: &Context) -> Result<()> {
+    // Every change to the blocks writes the short form too, so reading that first lets its revision guard both.
+    let stored = cx.store.get(&Key::blocked_ranges()).await?;
+    let ranges = cx.store.get(&Key::ip_blocks()).await?.map(|all| all.ranges()).unwrap_or_default();
+    if stored.as_deref() != Some(&ranges) {
+        cx.store.save(stored.as_ref(), &ranges).await?;
+    }
+    Ok(())
 }

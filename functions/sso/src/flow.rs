@@ -35,6 +35,14 @@ pub struct SsoStart {
     test: Option<bool>,
 }
 
+impl SsoStart {
+    /// In seconds, if the sign-in is for an app that wants a fresh one. The provider's own session must not stand in.
+    pub fn max_age(&self) -> Option<u32> {
+        let request = self.next.as_deref()?.strip_prefix("/oauth/authorize?")?;
+        request.split('&').find_map(|pair| pair.strip_prefix("provider_max_age=")?.parse().ok())
+    }
+}
+
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "snake_case")]
 enum Intent {

@@ -1,4 +1,4 @@
-<samlp:AuthnRequest xmlns:samlp="urn:oasis:names:tc:SAML:2.0:protocol" xmlns:saml="urn:oasis:names:tc:SAML:2.0:assertion" ID="{{ id }}" Version="2.0" IssueInstant="{{ instant }}" Destination="{{ destination }}" AssertionConsumerServiceURL="{{ callback }}" ProtocolBinding="urn:oasis:names:tc:SAML:2.0:bindings:HTTP-POST">
+<samlp:AuthnRequest xmlns:samlp="urn:oasis:names:tc:SAML:2.0:protocol" xmlns:saml="urn:oasis:names:tc:SAML:2.0:assertion" ID="{{ id }}" Version="2.0"{% if force %} ForceAuthn="true"{% endif %} IssueInstant="{{ instant }}" Destination="{{ destination }}" AssertionConsumerServiceURL="{{ callback }}" ProtocolBinding="urn:oasis:names:tc:SAML:2.0:bindings:HTTP-POST">
 <saml:Issuer>{{ issuer }}</saml:Issuer>
 {%- if let Some(certificate) = signed_by %}
 <ds:Signature xmlns:ds="http://www.w3.org/2000/09/xmldsig#">

@@ -1,5 +1,6 @@
 #![recursion_limit = "256"]
 
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -9,16 +10,20 @@ use aegis_shared::service::app::process_env;
 use anyhow::Result;
 use clap::{Parser, Subcommand};
 
-/// Runs the Aegis identity service on this machine, and operates a deployment of it.
 /// `aegis dev` frees on one thread what another allocated, which the system's allocator does slowly.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
+/// Runs the Aegis identity service on this machine, and operates a deployment of it
 #[derive(Parser)]
 #[command(version)]
 enum Command {
     /// Serve everything on loopback, with an embedded database
     Dev {
+        /// Also listen on this address, as a container must with 0.0.0.0. It EXPOSES THE INBOX, and with its links every
+        /// account, to whoever can reach the port
+        #[arg(long, value_name = "ADDRESS")]
+        host: Option<IpAddr>,
         /// 0 picks a free one
         #[arg(long, default_value_t = 3000)]
         port: u16,
@@ -73,10 +78,16 @@ enum Audit {
 
 async fn run(command: Command) -> Result<()> {
     match command {
-        Command::Dev { port, data, dynamodb } => {
+        Command::Dev { host, port, data, dynamodb } => {
             let env = process_env();
             aegis_shared::edge::logs::init(&env)?;
-            let dev = Dev::start(dev::Options { port, data, dynamodb, env, wiring: Default::default() }).await?;
+            let dev = Dev::start(dev::Options { host, port, data, dynamodb, env, wiring: Default::default() }).await?;
+            if let Some(host) = host.filter(|host| *host != Ipv4Addr::LOCALHOST && *host != Ipv6Addr::LOCALHOST) {
+                eprintln!(
+                    "warning: listening on {host}. This exposes the inbox at /_dev/mail, and with its links every account, \
+                     to whoever can reach the port."
+                );
+            }
             print(&dev.welcome())?;
             dev.run_until_stopped().await
         }

@@ -107,6 +107,18 @@ impl Outbound {
 
     pub fn request(&self, method: Method, url: &Url) -> Result<RequestBuilder> {
         self.guard.check_url("The URL", url)?;
+        self.unchecked(method, url)
+    }
+
+    /// For an address that AWS has signed. Its query holds a session token, and has no limit.
+    pub fn presigned(&self, method: Method, url: &Url) -> Result<RequestBuilder> {
+        let mut place = url.clone();
+        place.set_query(None);
+        self.guard.check_url("The URL", &place)?;
+        self.unchecked(method, url)
+    }
+
+    fn unchecked(&self, method: Method, url: &Url) -> Result<RequestBuilder> {
         let client = self.client.get_or_init(|| {
             let builder = Client::builder().redirect(reqwest::redirect::Policy::none()).no_proxy().timeout(TIMEOUT);
             builder.user_agent("Aegis").dns_resolver(self.guard.clone()).build().map_err(Error::unavailable)

@@ -42,6 +42,8 @@ impl Kept {
 /// Every racing first write uses this version id, and Secrets Manager lets only one value have it.
 const FIRST_VERSION: &str = "00000000-0000-4000-8000-000000000001";
 
+const STALE_READ_WAITS: [u64; 6] = [0, 250, 500, 1000, 2000, 4000];
+
 pub enum Vault {
     Manager(Client, Env),
     Local(Folder),
@@ -85,22 +87,27 @@ impl Vault {
         if let Some(value) = self.read(kept).await? {
             return Ok(value);
         }
-        let text = serde_json::to_string(&make()?).map_err(Error::unavailable)?;
+        let value = make()?;
+        let text = serde_json::to_string(&value).map_err(Error::unavailable)?;
         match self {
             Self::Local(folder) => folder.create(kept.file(), text.as_bytes())?,
             Self::Manager(client, env) => {
                 let put = client.put_secret_value().secret_id(env.required(kept.variable())?).secret_string(text);
                 match put.client_request_token(FIRST_VERSION).dispatch().await {
-                    Err(error) if !error.as_service_error().is_some_and(|e| e.is_resource_exists_exception()) => {
-                        return Err(aws::fault(error));
-                    }
-                    _ => {}
+                    Ok(_) => return Ok(value),
+                    Err(error) if error.as_service_error().is_some_and(|e| e.is_resource_exists_exception()) => {}
+                    Err(error) => return Err(aws::fault(error)),
                 }
             }
         }
-        self.read(kept)
-            .await?
-            .ok_or_else(|| Error::unavailable(format!("the secret {kept:?} was written but cannot be read")))
+        // Someone else's value came first, and Secrets Manager may not show it yet.
+        for millis in STALE_READ_WAITS {
+            tokio::time::sleep(std::time::Duration::from_millis(millis)).await;
+            if let Some(value) = self.read(kept).await? {
+                return Ok(value);
+            }
+        }
+        Err(Error::unavailable(format!("the secret {kept:?} was written but cannot be read")))
     }
 
     /// Makes `value` current at once.

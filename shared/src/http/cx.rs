@@ -1,5 +1,6 @@
 //! The HTTP request, as a handler sees it.
 
+use std::borrow::Cow;
 use std::ops::Deref;
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -20,6 +21,8 @@ pub struct Cx(Arc<Inner>);
 struct Inner {
     context: Context,
     parts: Parts,
+    /// As the gateway delivered it.
+    decoded_path: String,
     params: Vec<(String, String)>,
     set_cookies: Mutex<Vec<String>>,
 }
@@ -34,7 +37,8 @@ impl Deref for Cx {
 
 impl Cx {
     pub(super) fn new(context: Context, parts: Parts, params: Vec<(String, String)>) -> Self {
-        Self(Arc::new(Inner { context, parts, params, set_cookies: Mutex::default() }))
+        let decoded_path = percent_decode_str(parts.uri.path()).decode_utf8_lossy().into_owned();
+        Self(Arc::new(Inner { context, parts, decoded_path, params, set_cookies: Mutex::default() }))
     }
 
     pub fn method(&self) -> &Method {
@@ -47,6 +51,11 @@ impl Cx {
 
     pub fn query(&self) -> &str {
         self.0.parts.uri.query().unwrap_or_default()
+    }
+
+    /// A query parameter, exactly as it was sent.
+    pub fn in_query(&self, wanted: &str) -> Option<Cow<'_, str>> {
+        url::form_urlencoded::parse(self.query().as_bytes()).find(|(name, _)| name == wanted).map(|(_, value)| value)
     }
 
     pub fn headers(&self) -> &HeaderMap {
@@ -69,13 +78,13 @@ impl Cx {
 
     pub fn request(&self) -> Request<'_> {
         // A request about one tenant is made in that tenant, if the caller belongs to it.
-        let in_path = self.path().strip_prefix("/api/v1/tenants/").and_then(|rest| rest.split('/').next());
-        let in_query = || url::form_urlencoded::parse(self.query().as_bytes()).find(|(name, _)| name == "tenant_id");
-        let named = in_path.map(|id| percent_decode_str(id).decode_utf8_lossy()).or_else(|| Some(in_query()?.1));
+        let path = self.0.decoded_path.as_str();
+        let in_path = path.strip_prefix("/api/v1/tenants/").and_then(|rest| rest.split('/').next());
+        let named = in_path.map(Cow::Borrowed).or_else(|| self.in_query("tenant_id"));
         Request {
             method: self.method(),
             headers: self.headers(),
-            path: self.path(),
+            path,
             origin: Some(&self.settings.issuer),
             upgrade: false,
             cookies: Cookies::Session,

@@ -15,6 +15,9 @@ use crate::service::context::Context;
 
 const NOT_IN_URI: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'#').add(b'<').add(b'>').add(b'`').add(b'\\');
 
+/// A path arrives decoded, and must not be decoded once more.
+const NOT_IN_PATH: &AsciiSet = &NOT_IN_URI.add(b'%').add(b'?');
+
 /// Answers one API Gateway event, on Lambda and in `aegis dev` alike.
 pub async fn handle(router: Router, event: LambdaEvent<ApiGatewayV2httpRequest>) -> Result<impl Serialize, Failure> {
     let LambdaEvent { mut payload, context } = event;
@@ -22,9 +25,9 @@ pub async fn handle(router: Router, event: LambdaEvent<ApiGatewayV2httpRequest>)
     payload.headers.remove("host");
     payload.headers.remove("x-forwarded-proto");
     payload.request_context.domain_name = None;
-    let escape = |text: String| utf8_percent_encode(&text, NOT_IN_URI).to_string();
-    payload.raw_query_string = payload.raw_query_string.map(escape);
-    payload.raw_path = payload.raw_path.filter(|path| path.starts_with('/')).map(escape);
+    let escape = |set| move |text: String| utf8_percent_encode(&text, set).to_string();
+    payload.raw_query_string = payload.raw_query_string.map(escape(NOT_IN_URI));
+    payload.raw_path = payload.raw_path.filter(|path| path.starts_with('/')).map(escape(NOT_IN_PATH));
     // One cookie that is not printable ASCII would make it drop them all.
     payload
         .cookies

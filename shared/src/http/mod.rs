@@ -2,6 +2,7 @@
 
 mod access;
 mod api;
+pub mod brand;
 mod browser;
 mod cx;
 mod download;

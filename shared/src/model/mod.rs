@@ -7,6 +7,7 @@ pub mod cookies;
 pub mod device;
 pub mod error;
 pub mod event;
+pub mod gateway_path;
 #[cfg(feature = "http")]
 pub mod guessable;
 pub mod id;

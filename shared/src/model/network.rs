@@ -71,9 +71,27 @@ impl IpBlock {
     }
 }
 
+/// The blocks as every instance reads them every few seconds: without what only admins need, and so a read unit or two.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct BlockedRanges {
+    lasting: Vec<IpNet>,
+    expiring: Vec<(IpNet, Time)>,
+}
+
 impl IpBlocks {
+    pub fn ranges(&self) -> BlockedRanges {
+        let blocks = || self.blocks.iter();
+        BlockedRanges {
+            lasting: blocks().filter(|block| block.expires_at.is_none()).map(|block| block.cidr).collect(),
+            expiring: blocks().filter_map(|block| Some((block.cidr, block.expires_at?))).collect(),
+        }
+    }
+}
+
+impl BlockedRanges {
     pub fn refuses(&self, ip: IpAddr, now: Time) -> bool {
-        self.blocks.iter().any(|block| block.cidr.contains(&ip.to_canonical()) && block.in_force(now))
+        let expiring = self.expiring.iter().filter(|(_, end)| now < *end).map(|(range, _)| range);
+        self.lasting.iter().chain(expiring).any(|range| range.contains(&ip.to_canonical()))
     }
 }
 

@@ -12,7 +12,7 @@ use super::name::{Email, Label};
 use super::network::is_loopback;
 use super::origin::Origins;
 use super::password_policy::PasswordPolicy;
-use super::secret::Secret;
+use super::secret::{Digest, from_base64url};
 use super::time::{DAY, HOUR, MINUTE};
 use crate::ensure;
 
@@ -75,7 +75,8 @@ pub enum HashScheme {
 #[derive(Clone, Debug)]
 pub struct TrustedProxy {
     pub header: String,
-    pub secret: Secret,
+    /// Of the secret, as `Digest::of` writes it.
+    pub digest: String,
 }
 
 /// Durations are in seconds.
@@ -219,9 +220,14 @@ fn read_frontend(env: &Env, origins: &Origins) -> Result<String> {
 }
 
 fn read_proxy(env: &Env) -> Result<Option<TrustedProxy>> {
-    let Some(secret) = env.get("TRUSTED_PROXY_SECRET") else { return Ok(None) };
-    ensure!(secret.len() >= 32, bad_setting("TRUSTED_PROXY_SECRET", "must have at least 32 characters"));
+    let digest = match (env.get("TRUSTED_PROXY_SECRET"), env.get("TRUSTED_PROXY_DIGEST")) {
+        (Some(secret), _) if secret.len() >= 32 => Digest::of(secret).to_string(),
+        (Some(_), _) => return Err(bad_setting("TRUSTED_PROXY_SECRET", "must have at least 32 characters")),
+        (None, Some(digest)) if from_base64url(digest).is_some_and(|bytes| bytes.len() == 32) => digest.to_owned(),
+        (None, Some(_)) => return Err(bad_setting("TRUSTED_PROXY_DIGEST", "must be a SHA-256 digest in base64url")),
+        (None, None) => return Ok(None),
+    };
     let header = env.get("TRUSTED_PROXY_HEADER").unwrap_or("x-forwarded-for").to_lowercase();
     ensure!(header.parse::<http::HeaderName>().is_ok(), bad_setting("TRUSTED_PROXY_HEADER", "must be a header name"));
-    Ok(Some(TrustedProxy { header, secret: Secret::new(secret) }))
+    Ok(Some(TrustedProxy { header, digest }))
 }

@@ -34,7 +34,7 @@ pub struct Request<'a> {
     pub method: &'a Method,
     pub headers: &'a HeaderMap,
     pub path: &'a str,
-    /// Scheme and host as the client sees them, for DPoP. A REST TOKEN authorizer does not know them.
+    /// What comes before `path` as the client sees it, for DPoP. A REST TOKEN authorizer does not know it.
     pub origin: Option<&'a str>,
     /// A WebSocket handshake is a GET, but opens a channel that acts.
     pub upgrade: bool,

@@ -17,7 +17,7 @@ use crate::model::name::excerpt;
 use crate::model::network::parse_address;
 use crate::model::origin::header;
 use crate::model::principal::Principal;
-use crate::model::secret::{Secret, same};
+use crate::model::secret::{Digest, Secret, same};
 use crate::model::time::Time;
 use crate::model::webhook::Delivery;
 use crate::store::{Once, OneTime};
@@ -59,7 +59,7 @@ impl Context {
             .settings
             .trusted_proxy
             .as_ref()
-            .filter(|proxy| shown.is_some_and(|shown| same(shown, proxy.secret.expose())));
+            .filter(|proxy| shown.is_some_and(|shown| same(Digest::of(shown).as_str(), &proxy.digest)));
         let peer = peer.and_then(parse_address);
         let forwarded = proxy.and_then(|proxy| {
             let mut hops: Vec<_> = header(headers, &proxy.header)?.split(',').map(parse_address).collect();

@@ -7,6 +7,7 @@ use url::Url;
 use super::admission::Request;
 use super::context::Context;
 use super::jwt::verify_with;
+use crate::model::gateway_path::as_delivered;
 use crate::model::origin::header;
 use crate::model::secret::{Digest, from_base64url};
 use crate::store::{Once, OneTime};
@@ -61,6 +62,15 @@ fn target(text: &str) -> Option<Url> {
     Some(url)
 }
 
+/// Whether a client that calls `url` causes this request. A REST API passes the path on as sent, an HTTP API decoded.
+fn leads_to(url: &str, request: &Request<'_>) -> Option<bool> {
+    let (url, base, path) = (target(url)?, request.origin?, request.path);
+    let as_sent = !path.contains(['?', '#']) && target(&format!("{base}{path}"))? == url;
+    let base = target(base)?;
+    let below = url.path().strip_prefix(base.path().trim_end_matches('/'));
+    Some(as_sent || (url.origin() == base.origin() && as_delivered(below?)? == path))
+}
+
 impl Context {
     /// Checks and spends the request's proof, and returns its key's thumbprint. `bound` is the credential that came
     /// with it, and the thumbprint which that is bound to.
@@ -74,9 +84,8 @@ impl Context {
         let (key, jkt) = head.get("jwk").and_then(public_key).ok_or_else(|| refused("no usable public key"))?;
         let claims: Claims = verify_with(proof, &[key]).ok_or_else(|| refused("bad signature or claims"))?;
 
-        let here = request.origin.and_then(|origin| target(&format!("{origin}{}", request.path)));
         ensure!(claims.htm == request.method.as_str(), refused("made for another method"));
-        ensure!(here.is_some() && target(&claims.htu) == here, refused("made for another URL"));
+        ensure!(leads_to(&claims.htu, request) == Some(true), refused("made for another URL"));
         let now = self.now();
         ensure!((claims.iat - now.seconds() as f64).abs() <= SKEW_SECONDS as f64, refused("not fresh"));
         if let Some((credential, expected)) = bound {

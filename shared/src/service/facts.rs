@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::context::Context;
 use crate::model::id::TenantId;
-use crate::model::network::IpBlocks;
+use crate::model::network::BlockedRanges;
 use crate::model::permission::Right;
 use crate::model::principal::Principal;
 use crate::model::ring::PublicKeys;
@@ -32,7 +32,7 @@ impl<T> Kept<T> {
 
 #[derive(Default)]
 struct Known {
-    blocks: Option<Kept<IpBlocks>>,
+    blocks: Option<Kept<BlockedRanges>>,
     keys: Option<Kept<PublicKeys>>,
     tenants: HashMap<TenantId, Kept<Tenant>>,
 }
@@ -48,7 +48,8 @@ impl Context {
     /// Reads `keys`, and in the same round trip whichever shared facts are stale.
     pub async fn read_with_facts(&self, mut keys: Vec<RawKey>, tenant: &TenantId) -> Result<Batch> {
         let now = self.now();
-        let (blocks_key, public_key, tenant_key) = (Key::ip_blocks(), Key::public_keys(), Key::<Tenant>::of(tenant));
+        let (blocks_key, public_key, tenant_key) =
+            (Key::blocked_ranges(), Key::public_keys(), Key::<Tenant>::of(tenant));
         // Renewed a little early, so that they do not lapse between this read and their use.
         let (blocks, public, own) = {
             let known = self.known();
@@ -61,8 +62,8 @@ impl Context {
         let stale = [(blocks, blocks_key.raw()), (public, public_key.raw()), (own, tenant_key.raw())];
         keys.extend(stale.into_iter().filter_map(|(stale, key)| stale.then_some(key)));
         let mut batch = self.store.batch(keys).await?;
-        if blocks {
-            self.known().blocks = Some(Kept(Arc::new(batch.value(&blocks_key)?.unwrap_or_default()), now));
+        if let Some(ranges) = batch.value(&blocks_key)? {
+            self.known().blocks = Some(Kept(Arc::new(ranges), now));
         }
         if public {
             self.known().keys = Some(Kept(Arc::new(batch.value(&public_key)?.unwrap_or_default()), now));
@@ -129,14 +130,17 @@ impl Context {
             .ok_or_else(|| Error::unavailable("the deployment has not been bootstrapped"))
     }
 
-    pub async fn ip_blocks(&self) -> Result<Arc<IpBlocks>> {
+    pub async fn ip_blocks(&self) -> Result<Arc<BlockedRanges>> {
         let now = self.now();
         let kept = self.known().blocks.as_ref().and_then(|kept| kept.fresh(now, FACT_SECONDS));
         if let Some(blocks) = kept {
             return Ok(blocks);
         }
-        let stored = self.store.get(&Key::ip_blocks()).await?;
-        let blocks = Arc::new(stored.map(|blocks| blocks.into_value()).unwrap_or_default());
+        let blocks = Arc::new(match self.store.get(&Key::blocked_ranges()).await? {
+            Some(ranges) => ranges.into_value(),
+            // Bootstrap has not run on this table since it was restored or written by format 1.
+            None => self.store.get(&Key::ip_blocks()).await?.map(|all| all.ranges()).unwrap_or_default(),
+        });
         self.known().blocks = Some(Kept(blocks.clone(), now));
         Ok(blocks)
     }

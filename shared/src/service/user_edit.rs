@@ -14,6 +14,9 @@ use crate::{Error, Result};
 /// A transaction has room for this many entries for ended sessions. The first of each tenant lists all of its own.
 const AUDITED_ONE_BY_ONE: usize = 20;
 
+/// For a notice about a credential that belongs to a tenant or the platform, and not to whoever made it.
+pub const OUTLASTS_RESET: &str = " A password reset does not end it; an admin can, in the console.";
+
 pub struct UserEdit<'a> {
     pub(super) cx: &'a Context,
     before: Option<Stored<User>>,

@@ -9,7 +9,7 @@ use crate::model::id::{TenantId, UserId, realm};
 use crate::model::job::Job;
 use crate::model::key::ApiKey;
 use crate::model::lockout::Attempts;
-use crate::model::network::IpBlocks;
+use crate::model::network::{BlockedRanges, IpBlocks};
 use crate::model::notification::{DailyCounts, Notification};
 use crate::model::oauth::{ClientStatus, Grant};
 use crate::model::resource::Resource;
@@ -87,6 +87,7 @@ record!(Tenant, "TENANT", |tenant| Place::of(&tenant.id)
 record!(RevokedToken, "REVOKED", |token| Place::of(&token.jti).until(token.expires_at));
 record!(PublicKeys, "PUBLICKEYS", |_| Place::of("all"));
 record!(IpBlocks, "IPBLOCKS", |_| Place::of("all"));
+record!(BlockedRanges, "IPBLOCKS", |_| Place::of("ranges"));
 record!(ClientStatus, "CLIENTSTATUS", |status| Place::of(format!("{}#{}", status.client_id, status.copy)));
 record!(Grant, "GRANT", |grant| Place::of(&grant.id).until(grant.expires_at));
 record!(Socket, "SOCKET", |socket| Place::within(&socket.user_id, &socket.connection_id).until(socket.expires_at));
@@ -155,6 +156,12 @@ impl Key<PublicKeys> {
 impl Key<IpBlocks> {
     pub fn ip_blocks() -> Self {
         Self::holding(&IpBlocks::default())
+    }
+}
+
+impl Key<BlockedRanges> {
+    pub fn blocked_ranges() -> Self {
+        Self::holding(&BlockedRanges::default())
     }
 }
 

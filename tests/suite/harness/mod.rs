@@ -52,6 +52,7 @@ pub struct World {
 
 fn options(env: Env, data: &TempDir, proxy: &Proxy, wiring: &Wiring) -> Options {
     Options {
+        host: None,
         port: 0,
         data: data.path().to_owned(),
         dynamodb: Some(proxy.url.parse().unwrap()),

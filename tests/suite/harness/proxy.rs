@@ -124,8 +124,13 @@ impl Record {
     /// The invariants of the storage layer, on every call of every test.
     fn examine(&mut self, operation: &str, request: &Value) {
         let items = request["TransactItems"].as_array().cloned().unwrap_or_else(|| vec![json!({"Put": request})]);
-        let put: Vec<_> =
-            items.iter().filter_map(|item| item["Put"]["Item"]["pk"]["S"].as_str()?.split('#').next()).collect();
+        let put: Vec<_> = items
+            .iter()
+            .filter_map(|item| item["Put"]["Item"]["pk"]["S"].as_str())
+            // It only follows from another record.
+            .filter(|key| *key != "IPBLOCKS#ranges")
+            .filter_map(|key| key.split('#').next())
+            .collect();
         let unaudited = put.iter().any(|kind| AUDITED_KINDS.contains(kind)) && !put.contains(&"AUDIT");
         let stale_read = is_inconsistent(operation, request) && request["IndexName"].is_null();
         if operation == "Scan" || stale_read || unaudited {

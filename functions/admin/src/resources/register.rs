@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use aegis_shared::http::{Access, Api, Created, Cx, Either, InTenant, Json, NoContent, Query, Reply};
+use aegis_shared::http::{Access, Api, Created, Cx, Either, InTenant, Input, Json, NoContent, Operation, Query, Reply};
 use aegis_shared::model::audit::Entry;
 use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{TenantId, UserId};
@@ -12,6 +12,7 @@ use aegis_shared::model::resource::{Resource, ResourceGrant};
 use aegis_shared::model::time::Time;
 use aegis_shared::store::Stored;
 use aegis_shared::{Error, Result, ensure};
+use axum::body::Bytes;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -25,6 +26,32 @@ pub fn routes(api: &mut Api) {
     api.guarded("DELETE /api/v1/resources/{type}/{id}", "Forget a resource", access, delete);
     api.guarded("PUT /api/v1/resources/{type}/{id}/grants", "Set what one user may do with a resource", access, grant);
     api.guarded("DELETE /api/v1/resources/{type}/{id}/grants", "Take a user's grant away", access, withdraw);
+}
+
+#[derive(Deserialize, ToSchema)]
+struct IdInQuery {
+    /// The resource's id, with `-` in its place in the path. An id with `/`, `?` or `%` can travel only this way.
+    id: Option<String>,
+}
+
+/// The resource that a request names.
+struct Named {
+    kind: String,
+    id: String,
+}
+
+impl Input for Named {
+    fn read(cx: &Cx, _: Bytes) -> Result<Self> {
+        // Not trimmed or dropped when empty, as other parameters are: it is another service's id.
+        let (in_path, IdInQuery { id }) = (cx.param("id"), IdInQuery { id: cx.in_query("id").map(String::from) });
+        let agrees = id.as_ref().is_none_or(|id| in_path == "-" || in_path == id);
+        ensure!(agrees, Error::field("id", "is not the one in the path; write - there"));
+        Ok(Self { kind: cx.param("type").to_owned(), id: id.unwrap_or_else(|| in_path.to_owned()) })
+    }
+
+    fn describe(operation: &mut Operation) {
+        Query::<IdInQuery>::describe(operation);
+    }
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -77,15 +104,20 @@ fn check_manages(who: &Principal, tenant: &TenantId) -> Result<()> {
     if who.is_service() { Ok(()) } else { who.require(Right::RESOURCES_MANAGE, Some(tenant)) }
 }
 
-async fn find(cx: &Cx, who: &Principal, named: Option<TenantId>) -> Result<(TenantId, Option<Stored<Resource>>)> {
+async fn find(
+    cx: &Cx,
+    who: &Principal,
+    name: &Named,
+    named: Option<TenantId>,
+) -> Result<(TenantId, Option<Stored<Resource>>)> {
     let tenant = super::named_tenant(who, named)?.unwrap_or_else(TenantId::initial);
-    let stored = cx.store.get(&super::key(&tenant, cx.param("type"), cx.param("id"))?).await?;
+    let stored = cx.store.get(&super::key(&tenant, &name.kind, &name.id)?).await?;
     Ok((tenant, stored))
 }
 
 /// The resource in the path, for its owner or a manager.
-async fn shareable(cx: &Cx, who: &Principal, named: Option<TenantId>) -> Result<Stored<Resource>> {
-    let (tenant, stored) = find(cx, who, named).await?;
+async fn shareable(cx: &Cx, who: &Principal, name: &Named, named: Option<TenantId>) -> Result<Stored<Resource>> {
+    let (tenant, stored) = find(cx, who, name, named).await?;
     let stored = super::current(cx, stored).await?;
     if !stored.as_ref().is_some_and(|resource| resource.owner.is_some() && resource.owner.as_ref() == who.user_id()) {
         check_manages(who, &tenant)?;
@@ -94,8 +126,8 @@ async fn shareable(cx: &Cx, who: &Principal, named: Option<TenantId>) -> Result<
 }
 
 /// As `shareable`, for a change to its grants, which a view-only owner may not make.
-async fn regrantable(cx: &Cx, who: &Principal, named: Option<TenantId>) -> Result<Stored<Resource>> {
-    let resource = shareable(cx, who, named).await?;
+async fn regrantable(cx: &Cx, who: &Principal, name: &Named, named: Option<TenantId>) -> Result<Stored<Resource>> {
+    let resource = shareable(cx, who, name, named).await?;
     if who.role.only_views() {
         check_manages(who, &resource.tenant_id)?;
     }
@@ -110,10 +142,10 @@ async fn check_member(cx: &Cx, field: &str, user: &UserId, tenant: &TenantId) ->
 async fn put(
     cx: Cx,
     who: Principal,
-    (Query(query), Json(given)): (Query<InTenant>, Json<Ownership>),
+    (name, (Query(query), Json(given))): (Named, (Query<InTenant>, Json<Ownership>)),
 ) -> Result<Either<Reply<ResourceView>, Created<ResourceView>>> {
     cx.retry(|| async {
-        let (tenant_id, stored) = find(&cx, &who, given.tenant_id.clone().or(query.tenant_id.clone())).await?;
+        let (tenant_id, stored) = find(&cx, &who, &name, given.tenant_id.clone().or(query.tenant_id.clone())).await?;
         check_manages(&who, &tenant_id)?;
         match &given.owner_id {
             Some(owner) => check_member(&cx, "owner_id", owner, &tenant_id).await?,
@@ -122,7 +154,7 @@ async fn put(
         let old = super::current(&cx, stored.clone()).await?;
         let (grants, created_at) =
             old.as_ref().map_or((Vec::new(), cx.now()), |old| (old.grants.clone(), old.created_at));
-        let (kind, id) = (cx.param("type").to_owned(), cx.param("id").to_owned());
+        let (kind, id) = (name.kind.clone(), name.id.clone());
         let resource = Resource { tenant_id, kind, id, owner: given.owner_id.clone(), grants, created_at };
         cx.store
             .write(|tx| {
@@ -134,13 +166,13 @@ async fn put(
     .await
 }
 
-async fn read(cx: Cx, who: Principal, Query(query): Query<InTenant>) -> Result<Reply<ResourceView>> {
-    shareable(&cx, &who, query.tenant_id).await.map(|resource| Reply(view(resource.into_value())))
+async fn read(cx: Cx, who: Principal, (name, Query(query)): (Named, Query<InTenant>)) -> Result<Reply<ResourceView>> {
+    shareable(&cx, &who, &name, query.tenant_id).await.map(|resource| Reply(view(resource.into_value())))
 }
 
-async fn delete(cx: Cx, who: Principal, Query(query): Query<InTenant>) -> Result<NoContent> {
+async fn delete(cx: Cx, who: Principal, (name, Query(query)): (Named, Query<InTenant>)) -> Result<NoContent> {
     cx.retry(|| async {
-        let resource = shareable(&cx, &who, query.tenant_id.clone()).await?;
+        let resource = shareable(&cx, &who, &name, query.tenant_id.clone()).await?;
         check_manages(&who, &resource.tenant_id)?;
         cx.store
             .write(|tx| tx.delete(&resource).audit(entry(&cx, &who, Event::ResourceDeleted, &resource)))
@@ -153,7 +185,7 @@ async fn delete(cx: Cx, who: Principal, Query(query): Query<InTenant>) -> Result
 async fn grant(
     cx: Cx,
     who: Principal,
-    (Query(query), Json(given)): (Query<InTenant>, Json<GrantView>),
+    (name, (Query(query), Json(given))): (Named, (Query<InTenant>, Json<GrantView>)),
 ) -> Result<Reply<ResourceView>> {
     let usable = (1..=MAX_GRANTED_PERMISSIONS).contains(&given.permissions.len())
         && given.permissions.iter().all(Permission::is_for_service);
@@ -165,7 +197,7 @@ async fn grant(
         )
     );
     cx.retry(|| async {
-        let stored = regrantable(&cx, &who, query.tenant_id.clone()).await?;
+        let stored = regrantable(&cx, &who, &name, query.tenant_id.clone()).await?;
         let lacking = who
             .user_id()
             .and_then(|user| given.permissions.iter().find(|wanted| !stored.allows(user, &who.role, wanted)));
@@ -188,9 +220,9 @@ async fn grant(
     .await
 }
 
-async fn withdraw(cx: Cx, who: Principal, Query(given): Query<Grantee>) -> Result<NoContent> {
+async fn withdraw(cx: Cx, who: Principal, (name, Query(given)): (Named, Query<Grantee>)) -> Result<NoContent> {
     cx.retry(|| async {
-        let stored = regrantable(&cx, &who, given.tenant_id.clone()).await?;
+        let stored = regrantable(&cx, &who, &name, given.tenant_id.clone()).await?;
         let mut resource = stored.value();
         resource.grants.retain(|grant| grant.user_id != given.user_id);
         ensure!(resource.grants.len() < stored.grants.len(), Error::not_found("grant"));

@@ -135,6 +135,9 @@ async fn update(cx: Cx, who: Principal, Json(given): Json<UserChange>) -> Result
         let stuck = given.must_change_password == Some(true) && edit.user.password.is_none();
         ensure!(!stuck, Error::field("must_change_password", "needs a password to change; set a temporary one"));
         let entry = entry(&cx, &who, Event::UserUpdated, &edit.user).with("fields", &fields);
+        // A change of role alone concerns the tenant where the role is held.
+        let entry =
+            given.tenant_id.iter().filter(|_| fields.is_empty()).fold(entry, |entry, id| entry.tenant(Some(id)));
         edit.tx.audit(entry.with("status", given.status));
         commit_and_show(&cx, &who, edit, given.tenant_id.as_ref()).await
     });

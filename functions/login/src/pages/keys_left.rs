@@ -93,7 +93,9 @@ pub fn after_reset(review: Option<Review>, user: &User) -> Answer {
         .text("These still work without it. If you do not know one of them, end them all.")
         .points(left);
     let page = page.form("/reset-password/keys").hidden("review", Some(token.expose()));
-    page.choice("End them all", "Keep them").note("Programs that use them will need new ones.").into()
+    page.choice("End them all", "Keep them")
+        .note("Programs that use them will need new ones. Service keys and OAuth clients are ended in the console.")
+        .into()
 }
 
 async fn answer(cx: Cx, Form(given): Form<KeyDecision>) -> Result<Answer> {

@@ -14,6 +14,7 @@ use serde::Deserialize;
 use utoipa::ToSchema;
 
 use super::Next;
+use crate::guess::LOCKED;
 use crate::login::with_password;
 use crate::second_factor::{disown, pending, with_code};
 
@@ -135,10 +136,12 @@ async fn second_step(cx: Cx, Form(given): Form<CodeForm>) -> Result<Answer> {
         return form(&cx, None, next, None).await?.refused(&cx, error, "That took too long. Sign in again.");
     };
     let user = Account::load(&cx, &waiting.data.user_id, None).await?.edit.user;
-    let error = if error.kind == Kind::Unauthorized {
-        error.with_field("code", "is not right, or was already used")
-    } else {
-        error
+    let locked = "is not taken for now, after too many wrong ones. Wait a while, use a passkey or a browser that you have \
+                  signed in with before, or ask your administrator";
+    let error = match (error.kind, error.reason()) {
+        (Kind::Unauthorized, LOCKED) => error.with_field("code", locked),
+        (Kind::Unauthorized, _) => error.with_field("code", "is not right, or was already used"),
+        _ => error,
     };
     second_step_page(given.mfa_pending_token.expose(), next, &user, &waiting.data.proof).refused(
         &cx,

@@ -10,6 +10,7 @@ use aegis_shared::model::permission::{Permission, Right};
 use aegis_shared::model::principal::Principal;
 use aegis_shared::model::secret::Secret;
 use aegis_shared::model::time::{DAY, Time};
+use aegis_shared::service::user_edit::OUTLASTS_RESET;
 use aegis_shared::store::{Key, Page, Span, Stored};
 use aegis_shared::{Error, Result, ensure};
 use serde::{Deserialize, Serialize};
@@ -122,14 +123,19 @@ fn entry(cx: &Cx, who: &Principal, event: Event, client: &Client) -> Entry {
 
 async fn save(cx: &Cx, who: &Principal, event: Event, stored: Option<&Stored<Client>>, client: &Client) -> Result<()> {
     check_holds(who, client)?;
-    cx.store
-        .write(|tx| {
-            statuses(client)
-                .fold(tx, |tx, status| tx.overwrite(&status))
-                .save(stored, client)
-                .audit(entry(cx, who, event, client))
-        })
-        .await
+    let mut tx = cx.store.tx();
+    statuses(client)
+        .fold(&mut tx, |tx, status| tx.overwrite(&status))
+        .save(stored, client)
+        .audit(entry(cx, who, event, client));
+    // Whoever has stolen a short-lived token could make it last this way.
+    let acts_alone = |client: &Client| client.grant_types.contains(&GrantType::ClientCredentials);
+    let is_new = event != Event::OauthClientUpdated || !stored.is_some_and(|before| acts_alone(before));
+    if acts_alone(client) && is_new {
+        let more = format!(" It is named “{}”.{OUTLASTS_RESET}", client.name);
+        tx.create(&cx.notice(who.user()?, "An OAuth client got credentials of its own", &more, who.sole_tenant()));
+    }
+    cx.store.commit(tx).await
 }
 
 /// Letters and digits only, so that no library's encoding can change it.

@@ -34,6 +34,8 @@ struct AuthnRequest<'a> {
     callback: &'a str,
     issuer: &'a str,
     signed_by: Option<&'a str>,
+    /// SAML cannot ask for an age, only for a new sign-in.
+    force: bool,
 }
 
 pub fn request_id(trip: &Trip) -> String {
@@ -76,6 +78,7 @@ async fn login(cx: Cx, Query(start): Query<SsoStart>) -> Result<Answer> {
         destination: &idp.sso_url,
         callback: &service_provider::url(&cx, "callback", tenant),
         issuer: &saml.entity_id(&cx),
+        force: start.max_age().is_some(),
         signed_by: certificate.as_deref().filter(|_| idp.binding == Binding::Post),
     };
     let mut request = request.render().map_err(Error::unavailable)?;

@@ -70,6 +70,7 @@ async fn login(cx: &Cx, provider: &Provider, start: &SsoStart) -> Result<Answer>
         ("nonce", &trip.derive("nonce")),
         ("code_challenge", &Digest::of(trip.derive("verifier")).to_string()),
         ("code_challenge_method", "S256"),
+        ("max_age", &start.max_age().map(|age| age.to_string()).unwrap_or_default()),
     ];
     match provider.endpoints(cx).await {
         Ok(endpoints) => Ok(Answer::Redirect(with_query(endpoints.authorization_endpoint.as_str(), &parameters))),

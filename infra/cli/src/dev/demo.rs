@@ -26,15 +26,11 @@ pub fn router(functions: &Functions) -> anyhow::Result<Router> {
 }
 
 async fn ask(authorizer: &Authorizer, cx: &Context, parts: &Parts) -> Result<Value> {
-    let arn = format!(
-        "arn:aws:execute-api:us-east-1:000000000000:{}/$default/{}{}",
-        event::API_ID,
-        parts.method,
-        parts.uri.path()
-    );
+    let path = event::path(parts)?;
+    let arn = format!("arn:aws:execute-api:us-east-1:000000000000:{}/$default/{}{path}", event::API_ID, parts.method);
     let more = json!({"type": "REQUEST", "routeArn": arn, "stageVariables": {"aegis_response": "simple"}});
-    let event =
-        serde_json::from_value(event::request(cx, parts, "ANY /demo/{proxy+}", more)).map_err(Error::unavailable)?;
+    let event = serde_json::from_value(event::request(cx, parts, &path, "ANY /demo/{proxy+}", more))
+        .map_err(Error::unavailable)?;
     authorizer.handle(event).await.map_err(|failure| Error::unavailable(failure.error_message))
 }
 

@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 use std::net::SocketAddr;
 
+use aegis_shared::Error;
+use aegis_shared::model::gateway_path::as_delivered;
 use aegis_shared::service::context::Context;
 use anyhow::Result;
 use axum::body::Body;
@@ -20,8 +22,14 @@ pub fn source_ip(parts: &Parts) -> Option<String> {
     parts.extensions.get::<ConnectInfo<SocketAddr>>().map(|peer| peer.ip().to_string())
 }
 
+/// The path that an HTTP API hands on.
+pub fn path(parts: &Parts) -> aegis_shared::Result<String> {
+    as_delivered(parts.uri.path())
+        .ok_or_else(|| Error::invalid("API Gateway refuses a path with a % that is no escape"))
+}
+
 /// `more` holds the fields that only a function's or an authorizer's event has.
-pub fn request(cx: &Context, parts: &Parts, route_key: &str, more: Value) -> Value {
+pub fn request(cx: &Context, parts: &Parts, path: &str, route_key: &str, more: Value) -> Value {
     let (mut headers, mut cookies) = (BTreeMap::<&str, String>::new(), Vec::new());
     for (name, value) in &parts.headers {
         let value = String::from_utf8_lossy(value.as_bytes());
@@ -35,7 +43,7 @@ pub fn request(cx: &Context, parts: &Parts, route_key: &str, more: Value) -> Val
         }
     }
     headers.insert("x-forwarded-proto", "http".to_owned());
-    let (path, now) = (parts.uri.path(), cx.now());
+    let now = cx.now();
     let http = json!({"method": parts.method.as_str(), "path": path, "protocol": "HTTP/1.1", "sourceIp": source_ip(parts), "userAgent": headers.get("user-agent")});
     let mut event = json!({
         "version": "2.0",

@@ -70,13 +70,15 @@ impl Gateway {
             too_large("URL")
         );
 
-        let route = choose(&self.routes, parts.uri.path()).context("the template has no $default route")?;
+        let path = event::path(&parts)?;
+        let route = choose(&self.routes, &path).context("the template has no $default route")?;
         let function = self
             .functions
             .get(route.function.as_str())
             .with_context(|| format!("{} is not built in", route.function))?;
         let route_key = if route.key == "$default" { route.key.clone() } else { format!("ANY {}", route.key) };
-        let event = event::request(&Context::background(&self.app), &parts, &route_key, event::body(&parts, &body));
+        let event =
+            event::request(&Context::background(&self.app), &parts, &path, &route_key, event::body(&parts, &body));
         let event = serde_json::from_value(event)
             .map_err(|error| Error::invalid(format!("The request is malformed: {error}")))?;
         let answer = lambda::handle(function.clone(), LambdaEvent::new(event, Default::default()))

@@ -13,7 +13,7 @@ mod sockets;
 pub mod tables;
 pub mod template;
 
-use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -37,6 +37,8 @@ use self::template::Template;
 pub const STACK_BYTES: usize = 16 * 1024 * 1024;
 
 pub struct Options {
+    /// Loopback if there is none.
+    pub host: Option<IpAddr>,
     pub port: u16,
     pub data: PathBuf,
     pub dynamodb: Option<url::Url>,
@@ -70,13 +72,24 @@ impl Functions {
 }
 
 /// `localhost` may resolve to either loopback address, so both are taken.
-async fn listen(port: u16) -> Result<(u16, Vec<TcpListener>)> {
+async fn listen(host: Option<IpAddr>, port: u16) -> Result<(u16, Vec<TcpListener>)> {
     let refusal = |error: std::io::Error| match error.kind() {
         std::io::ErrorKind::AddrInUse => anyhow!(
             "port {port} is already in use; stop what holds it, or choose another with --port (for make: PORT=…)"
         ),
         _ => anyhow!("cannot listen on port {port}: {error}"),
     };
+    // The worker reaches the sockets over loopback, so one other address is taken besides and not instead.
+    if let Some(host) =
+        host.filter(|host| ![Ipv4Addr::LOCALHOST.into(), IpAddr::from(Ipv6Addr::LOCALHOST)].contains(host))
+    {
+        let mut listeners = vec![TcpListener::bind((host, port)).await.map_err(refusal)?];
+        let chosen = listeners.first().map_or(Ok(port), |first| first.local_addr().map(|address| address.port()))?;
+        if !host.is_unspecified() {
+            listeners.push(TcpListener::bind((Ipv4Addr::LOCALHOST, chosen)).await.map_err(refusal)?);
+        }
+        return Ok((chosen, listeners));
+    }
     loop {
         let v4 = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).await.map_err(refusal)?;
         let chosen = v4.local_addr()?.port();
@@ -99,7 +112,7 @@ pub async fn serve(listener: TcpListener, router: Router) {
 impl Dev {
     pub async fn start(options: Options) -> Result<Self> {
         let template = Template::load()?;
-        let (port, listeners) = listen(options.port).await?;
+        let (port, listeners) = listen(options.host, options.port).await?;
         let mut env = settings::for_functions(&template, &options.env, port, &std::path::absolute(&options.data)?);
         Settings::read(&env)?;
         let data = DataDir::open(&options.data, options.dynamodb.is_none())?;

@@ -8,8 +8,9 @@ use super::sockets::SOCKET_PATH;
 use super::tables::{ACCESS_KEY, REGION, TABLES};
 use super::template::Template;
 
-/// Settings that are no template parameter. All but the first swap a local edge for a stand-in of the real service.
-const EXTRA: [&str; 13] = [
+/// Settings that are no template parameter. All but the first two swap a local edge for a stand-in of the real service.
+const EXTRA: [&str; 14] = [
+    "TRUSTED_PROXY_SECRET",
     "SESSIONS_PER_USER",
     "ALLOW_LOOPBACK_TARGETS",
     "SMTP_URL",
