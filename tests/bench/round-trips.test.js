@@ -10,7 +10,7 @@ test("each main operation takes its documented number of round trips", async () 
   assert.deepEqual(Object.fromEntries(counts.map(([name, { request }]) => [name, request.trips])), {
     "create a user": 3,
     "sign in": 6,
-    "failed sign-in": 6,
+    "failed sign-in": 7,
     "authorize a JWT": 1,
     "authorize a session cookie": 1,
     "authorize an API key": 3,

@@ -106,15 +106,10 @@ async fn a_tenants_client_cannot_take_the_audience_of_users_own_credentials() {
     let client = w.client_of(&admin, json!({})).await;
     let passes = async || w.demo(client.exchange(&w, &pat).await.await.text("access_token")).await;
     let claim = w.patch(&format!("/oauth/clients/{}", client.id), json!({"audience": "aegis"}));
-    claim.clone().by(&admin).await.says(400, "platform admin");
+    claim.clone().by(&admin).await.is(403);
     assert_eq!(passes().await, 403);
     claim.by(&w.root).await.is(200);
     assert_eq!(passes().await, 200);
-
-    let mut stored = w.proxy.items(&format!("CLIENT#{}", client.id)).await.remove(0);
-    stored.as_object_mut().unwrap().remove("platforms_audience").unwrap();
-    w.proxy.put(&stored).await;
-    assert_eq!(passes().await, 403);
 }
 
 #[tokio::test]

@@ -1,10 +1,8 @@
 //! What an admin may set on a client, and the rules that the result must meet.
 
 use aegis_shared::http::{Cx, nullable};
-use aegis_shared::model::claims::AUDIENCE;
 use aegis_shared::model::name::{Label, excerpt};
 use aegis_shared::model::network::is_loopback;
-use aegis_shared::model::principal::Principal;
 use aegis_shared::service::dpop;
 use aegis_shared::{Error, Result, ensure};
 use serde::Deserialize;
@@ -69,7 +67,7 @@ fn checked_uris(field: &str, given: &[String]) -> Result<Vec<String>> {
     checked.collect()
 }
 
-pub async fn apply(cx: &Cx, who: &Principal, client: &mut Client, given: &ClientChange) -> Result<()> {
+pub async fn apply(cx: &Cx, client: &mut Client, given: &ClientChange) -> Result<()> {
     if let Some(uris) = &given.redirect_uris {
         client.redirect_uris = checked_uris("redirect_uris", uris)?;
     }
@@ -104,16 +102,7 @@ pub async fn apply(cx: &Cx, who: &Principal, client: &mut Client, given: &Client
         client.grant_types = grants.clone();
     }
     client.name = given.name.clone().unwrap_or(client.name.clone());
-    if let Some(audience) = &given.audience {
-        let (changes, by_platform) = (*audience != client.audience, who.role.is_platform());
-        let reserved = audience.as_ref().is_some_and(|audience| audience.as_str() == AUDIENCE);
-        ensure!(
-            by_platform || !(changes && reserved),
-            Error::field("audience", "cannot be 'aegis', unless a platform admin sets it")
-        );
-        client.platforms_audience = by_platform || (client.platforms_audience && !changes);
-        client.audience.clone_from(audience);
-    }
+    client.audience = given.audience.clone().unwrap_or(client.audience.take());
     client.first_party = given.first_party.unwrap_or(client.first_party);
     client.tenant_aware = given.tenant_aware.unwrap_or(client.tenant_aware);
     client.dpop_bound = given.dpop_bound_access_tokens.unwrap_or(client.dpop_bound);

@@ -164,13 +164,12 @@ async fn create(
         jwks_uri: None,
         scopes: IDENTITY_SCOPES.map(str::to_owned).to_vec(),
         audience: None,
-        platforms_audience: false,
         first_party: false,
         tenant_aware: false,
         dpop_bound: false,
         created_at: cx.now(),
     };
-    apply(&cx, &who, &mut client, &given).await?;
+    apply(&cx, &mut client, &given).await?;
     let secret = add_secret(&cx, &mut client);
     cx.retry(|| save(&cx, &who, Event::OauthClientCreated, None, &client)).await?;
     Ok(Reply(view(client, secret)))
@@ -198,7 +197,7 @@ async fn update(cx: Cx, who: Principal, Json(given): Json<ClientChange>) -> Resu
     cx.retry(|| async {
         let stored = in_path(&cx, &who).await?;
         let mut client = check_holds(&who, &stored).map(|()| stored.value())?;
-        apply(&cx, &who, &mut client, &given).await?;
+        apply(&cx, &mut client, &given).await?;
         save(&cx, &who, Event::OauthClientUpdated, Some(&stored), &client).await.map(|()| Reply(view(client, None)))
     })
     .await

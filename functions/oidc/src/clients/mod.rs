@@ -6,7 +6,6 @@ mod manage;
 
 use aegis_shared::http::Api;
 use aegis_shared::model::audit::Entry;
-use aegis_shared::model::claims::AUDIENCE;
 use aegis_shared::model::id::{ClientId, TenantId};
 use aegis_shared::model::name::Label;
 use aegis_shared::model::network::is_loopback;
@@ -71,9 +70,6 @@ pub struct Client {
     jwks_uri: Option<Url>,
     pub scopes: Vec<String>,
     audience: Option<Label>,
-    /// A platform admin chose it.
-    #[serde(default)]
-    platforms_audience: bool,
     pub first_party: bool,
     #[serde(default)]
     pub tenant_aware: bool,
@@ -117,12 +113,6 @@ impl Client {
     /// The `aud` of its access tokens.
     pub fn audience(&self) -> &str {
         self.audience.as_ref().map_or(self.id.as_str(), Label::as_str)
-    }
-
-    /// The `aud` of the tokens that it gets for users. Only the platform lets one pass for a user's own credential.
-    pub fn audience_for_users(&self) -> &str {
-        let usurped = self.audience() == AUDIENCE && self.tenant_id.is_some() && !self.platforms_audience;
-        if usurped { self.id.as_str() } else { self.audience() }
     }
 
     pub fn is_public(&self) -> bool {

@@ -180,7 +180,6 @@ impl Issuer<'_> {
     ) -> Result<TokenResponse> {
         let (cx, (tenant, scopes)) = (self.cx, self.reach(user, session, grant).await?);
         let claims = AccessClaims {
-            aud: self.client.audience_for_users().to_owned(),
             sid: Some(session.id.clone()),
             gid: Some(grant.id.clone()),
             ..self.claims(user.id.as_str(), Some(tenant), &scopes)
