@@ -4,6 +4,9 @@ Description: Aegis identity service
 
 # `aegis dev` reads its routes, tables, settings and IAM policies from this file.
 
+# The linter takes `DependsOn: Bootstrap` for redundant beside a GetAtt, though that one counts only with a proxy.
+Metadata: {cfn-lint: {config: {ignore_checks: [W3005]}}}
+
 Parameters:
   AdminEmail:
     Type: String

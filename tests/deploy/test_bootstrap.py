@@ -1,5 +1,7 @@
 """The rotate function at first deploy, on tables and secrets made from the transformed template."""
 
+import base64
+import hashlib
 import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -8,8 +10,10 @@ import pytest
 
 from support import events
 from support.client import ADMIN
-from support.packaged import Packaged
+from support.packaged import Packaged, deployed
 from support.runtime_api import Function, InvocationFailed
+from support.stack import Stack
+from support.template import Template
 
 BOOTSTRAP = {"action": "bootstrap"}
 # The signature of a presigned address covers its path exactly as it is escaped.
@@ -28,10 +32,10 @@ def custom_resource(stack, receiver, request):
     local = {"AEGIS_ENV": "development", "ALLOW_LOOPBACK_TARGETS": "true"}
     with Function("rotate", stack.environment("rotate") | local | getattr(request, "param", {})) as rotate:
 
-        def send(request_type, **more):
-            rotate.invoke(events.custom_resource(request_type, receiver.url + PRESIGNED) | more)
+        def send(request_type, target=PRESIGNED, **more):
+            rotate.invoke(events.custom_resource(request_type, receiver.url + target) | more)
             reply = receiver.requests.pop()
-            assert (reply.method, reply.path, reply.headers.get("content-type")) == ("PUT", PRESIGNED, None)
+            assert (reply.method, reply.path, reply.headers.get("content-type")) == ("PUT", target, None)
             return json.loads(reply.body)
 
         yield send
@@ -113,6 +117,64 @@ def test_cloudformation_is_answered_through_the_life_of_the_stack(stack, custom_
         reply = custom_resource(request_type, PhysicalResourceId=created["PhysicalResourceId"])
         assert (reply["Status"], reply["PhysicalResourceId"]) == ("SUCCESS", created["PhysicalResourceId"])
     assert (versions(stack), stack.items()) == before
+
+
+def test_bootstrap_needs_no_secret_that_it_has_just_written(aws, stack, custom_resource):
+    with aws.lagging(reads=100) as lagging:
+        assert custom_resource("Create")["Status"] == "SUCCESS"
+        assert list(lagging.values()) == [100] * 3
+
+
+def test_a_bootstrap_that_finds_secrets_written_waits_until_it_can_read_them(aws, stack, functions):
+    with aws.lagging(reads=3) as lagging:
+        functions["rotate"].invoke(BOOTSTRAP)
+        before = versions(stack), stack.items()
+        assert functions.start("rotate").invoke(BOOTSTRAP) == {"done": True}
+        assert lagging[stack.values["SigningSecret"]] == 0
+    assert (versions(stack), stack.items()) == before
+
+
+def test_a_response_url_of_4000_characters_is_answered(receiver, custom_resource):
+    target = f"{PRESIGNED}&X-Amz-Security-Token=".ljust(4000 - len(receiver.url), "t")
+    assert custom_resource("Create", target)["Status"] == "SUCCESS"
+
+
+def test_the_answer_is_tried_three_times(receiver, custom_resource):
+    receiver.statuses = [503, 500]
+    answer = custom_resource("Create")
+    assert [json.loads(refused.body) for refused in receiver.requests] == [answer] * 2
+
+    receiver.statuses = [503] * 3
+    with pytest.raises(InvocationFailed):
+        custom_resource("Delete")
+    assert len(receiver.requests) == 5
+
+
+def test_the_answer_has_the_digest_of_the_proxys_secret_and_not_the_secret(custom_resource):
+    assert custom_resource("Create", ResourceProperties={"ProxySecret": ""})["Data"] == {"ProxyDigest": ""}
+    secret = "a-secret-of-thirty-two-characters"
+    properties = Template(TrustedProxySecret=secret).properties("Bootstrap")
+    answer = custom_resource("Update", ResourceProperties=properties)
+    digest = base64.urlsafe_b64encode(hashlib.sha256(secret.encode()).digest()).decode().rstrip("=")
+    assert answer["Data"] == {"ProxyDigest": digest}
+    assert secret not in str(answer)
+
+
+def test_functions_that_have_that_digest_believe_the_proxy(aws, custom_resource):
+    secret = "a-secret-of-thirty-two-characters"
+    proxied, answer = (
+        Stack(aws, TrustedProxySecret=secret),
+        custom_resource("Create", ResourceProperties={"ProxySecret": secret}),
+    )
+    proxied.values["Bootstrap.ProxyDigest"] = digest = answer["Data"]["ProxyDigest"]
+    with deployed(proxied) as functions:
+        for shown in [digest, secret]:
+            headers = {"authorization": f"Bearer {functions.admin_key}", "content-type": "application/json"}
+            headers |= {"x-aegis-proxy-secret": shown, "x-forwarded-for": "198.51.100.9"}
+            assert (
+                functions.send("POST", "/api/v1/tenants", headers, json.dumps({"name": shown[:9]}).encode())[0] == 201
+            )
+        assert [entry["ip"] for entry in functions.entries("tenant.created")[:2]] == ["198.51.100.9", events.CLIENT]
 
 
 def test_cloudformation_is_told_of_a_failure_and_can_roll_back(aws, custom_resource):

@@ -13,8 +13,8 @@ from pathlib import Path
 
 import pytest
 
-from support import ARTIFACTS, EXAMPLES, FUNCTIONS, TEMPLATE
-from support.template import ISOLATED, SAM_BIN, Template, as_list, references
+from support import ARTIFACTS, EXAMPLES, FUNCTIONS, ROOT, TEMPLATE
+from support.template import ISOLATED, SAM_BIN, Template, references
 
 TEMPLATES = [TEMPLATE, *EXAMPLES]
 
@@ -38,7 +38,7 @@ def sam(tmp_path):
 
 
 def test_cfn_lint_finds_nothing():
-    command = [Path(sys.executable).with_name("cfn-lint"), *TEMPLATES]
+    command = [Path(sys.executable).with_name("cfn-lint"), *TEMPLATES, ROOT / "infra/smoke/aws/fixtures.yaml"]
     done = subprocess.run(command, env=ISOLATED, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
 
@@ -63,13 +63,53 @@ def test_sam_build_takes_each_artifact_whole(sam, tmp_path):
 
 @pytest.mark.parametrize("path", TEMPLATES, ids=lambda path: path.stem)
 def test_resources_depend_on_each_other_without_a_cycle(path):
-    resources = Template(path.stem).resources
-    needs = {
-        name: {*references(resource), *as_list(resource.get("DependsOn", []))} & resources.keys()
-        for name, resource in resources.items()
-    }
+    template = Template(path.stem)
+    needs = {name: template.needs(name) for name in template.resources}
     assert any(needs.values())
-    assert set(TopologicalSorter(needs).static_order()) == resources.keys()
+    assert set(TopologicalSorter(needs).static_order()) == needs.keys()
+
+
+def test_no_function_but_rotate_is_updated_before_bootstrap():
+    template = Template()
+    functions = template.of_type("AWS::Lambda::Function")
+    assert len(functions) == len(FUNCTIONS)
+    assert [name for name in functions if "Bootstrap" not in template.needs(name)] == ["RotateFunction"]
+
+
+def test_new_code_or_a_change_to_any_shared_setting_runs_bootstrap():
+    template = Template()
+    watched = set(references(template.resources["Bootstrap"]["Properties"]))
+    [version] = template.of_type("AWS::Lambda::Version").keys() & watched
+    assert template.properties(version)["FunctionName"] == "<RotateFunction>"
+    # The console has no variable of its own.
+    shared = [template.resources["ConsoleFunction"]["Properties"][key] for key in ["Environment", "Architectures"]]
+    parameters = set(references(shared)) & template.document["Parameters"].keys()
+    assert {"Architecture", "PublicUrl", "LogLevel"} <= parameters <= watched
+
+
+def test_no_function_has_the_proxys_secret_and_those_that_judge_callers_have_its_digest():
+    template = Template(TrustedProxySecret="s" * 32)
+    assert [name for name, each in template.resources.items() if "TrustedProxySecret" in references(each)] == [
+        "Bootstrap"
+    ]
+    for function in set(FUNCTIONS) - {"console", "socket", "worker", "rotate"}:
+        assert template.environment(function)["TRUSTED_PROXY_DIGEST"] == "<Bootstrap.ProxyDigest>"
+        assert Template().environment(function)["TRUSTED_PROXY_DIGEST"] == ""
+
+
+@pytest.mark.parametrize(("given", "mode"), [({}, "COMPLIANCE"), ({"ArchiveLockMode": "GOVERNANCE"}, "GOVERNANCE")])
+def test_the_archive_is_locked_in_compliance_mode_unless_told_otherwise(given, mode):
+    lock = Template(**given).properties("ArchiveBucket")["ObjectLockConfiguration"]
+    assert lock["Rule"]["DefaultRetention"] == {"Mode": mode, "Days": "400"}
+
+
+@pytest.mark.parametrize(
+    ("given", "reserved"), [({}, {}), ({"AuthorizerReservedConcurrency": "50"}, {"AuthorizerFunction": "50"})]
+)
+def test_concurrency_is_reserved_only_on_request(given, reserved):
+    # A reservation of 0 would stop the function.
+    functions, key = Template(**given).of_type("AWS::Lambda::Function"), "ReservedConcurrentExecutions"
+    assert {name: function[key] for name, function in functions.items() if key in function} == reserved
 
 
 @pytest.mark.parametrize("function", FUNCTIONS)

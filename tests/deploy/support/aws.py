@@ -63,6 +63,7 @@ class Aws:
         # What each access key may do. A key that is not here may do anything.
         self.grants = {}
         self._interceptors = []
+        self._stale_reads, self._lagging = 0, {}
         self._moto, self._lock = DomainDispatcherApplication(create_backend_app), threading.Lock()
         self._server = make_server("127.0.0.1", 0, self._answer, threaded=True)
         self.url = f"http://127.0.0.1:{self._server.port}"
@@ -83,11 +84,32 @@ class Aws:
         grants = self.grants[call.caller]
         return any(action == call.action and fnmatchcase(call.resource, pattern) for action, pattern in grants)
 
+    def _is_stale(self, call):
+        with self._lock:
+            if call.action == "secretsmanager:PutSecretValue" and self._stale_reads:
+                self._lagging.setdefault(call.resource, self._stale_reads)
+            elif call.action == "secretsmanager:GetSecretValue" and self._lagging.get(call.resource):
+                self._lagging[call.resource] -= 1
+                return True
+        return False
+
+    @contextmanager
+    def lagging(self, reads):
+        """So many reads after a secret's first write find nothing. Gives how many are still to come, by secret."""
+        self._stale_reads = reads
+        try:
+            yield self._lagging
+        finally:
+            self._stale_reads, self._lagging = 0, {}
+
     def _answer(self, environ, start_response):
         call = _read_call(environ)
         if not self._allows(call):
             start_response("403 Forbidden", [("x-amzn-errortype", "AccessDeniedException")])
             return [json.dumps({"message": f"{call.caller} may not {call.action} on {call.resource}"}).encode()]
+        if self._is_stale(call):
+            start_response("400 Bad Request", [("x-amzn-errortype", "ResourceNotFoundException")])
+            return [b'{"__type": "ResourceNotFoundException"}']
         if any(interceptor(call) for interceptor in list(self._interceptors)):
             start_response("503 Service Unavailable", [])
             return [b""]

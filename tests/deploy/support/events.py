@@ -1,7 +1,9 @@
 """Events as AWS sends them."""
 
 import base64
+import re
 import time
+from urllib.parse import unquote
 
 HOST = "api123.execute-api.us-east-1.amazonaws.com"
 ARN = "arn:aws:execute-api:us-east-1:123456789012:api123/live"
@@ -9,9 +11,25 @@ CLIENT = "203.0.113.7"
 TICK = {"source": "aws.events", "detail-type": "Scheduled Event", "detail": {}}
 
 
+class Refused(Exception):
+    """The gateway answers 400 by itself."""
+
+
+def _decode(text):
+    if re.search(r"%(?![0-9a-fA-F]{2})", text):
+        raise Refused(text)
+    return unquote(text)
+
+
+def delivered(target):
+    """An HTTP API decodes a path, cuts it at a question mark, and decodes it again."""
+    return _decode(_decode(target.partition("?")[0]).partition("?")[0])
+
+
 def http(method, target, headers, body=b""):
-    path, _, query = target.partition("?")
-    return {
+    path, query, headers = delivered(target), target.partition("?")[2], dict(headers)
+    cookies = {"cookies": headers.pop("cookie").split("; ")} if "cookie" in headers else {}
+    return cookies | {
         "version": "2.0",
         "routeKey": "$default",
         "rawPath": path,

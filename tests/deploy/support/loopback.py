@@ -29,13 +29,14 @@ class Server:
                 try:
                     self.send_response(status)
                     for name, value in {**headers, "content-length": len(body)}.items():
-                        self.send_header(name, value)
+                        for each in value if isinstance(value, list) else [value]:
+                            self.send_header(name, each)
                     self.end_headers()
                     self.wfile.write(body)
                 except ConnectionError:
                     self.close_connection = True
 
-            do_GET = do_POST = do_PUT = serve
+            do_DELETE = do_GET = do_POST = do_PUT = serve
 
             def log_message(self, *_):
                 pass

@@ -23,7 +23,7 @@ class Packaged(Client, ExitStack):
         return self._started.get(name) or self.start(name)
 
     def send(self, method, target, headers, body):
-        answer = self[Template().route(target.partition("?")[0])].invoke(events.http(method, target, headers, body))
+        answer = self[Template().route(events.delivered(target))].invoke(events.http(method, target, headers, body))
         text = answer.get("body") or ""
         text = base64.b64decode(text).decode() if answer["isBase64Encoded"] else text
         return answer["statusCode"], answer["headers"] | {"set-cookie": answer.get("cookies", [])}, text

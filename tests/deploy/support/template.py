@@ -76,15 +76,21 @@ class Template:
             case {"Fn::Not": [operand]}:
                 return not self.resolve(operand)
             case {"Fn::Equals": [left, right]}:
-                return self.resolve(left) == self.resolve(right)
+                return str(self.resolve(left)) == str(self.resolve(right))
             case dict():
-                return {key: self.resolve(value) for key, value in node.items()}
+                resolved = {key: self.resolve(value) for key, value in node.items()}
+                return {key: value for key, value in resolved.items() if value != "<AWS::NoValue>"}
             case list():
                 return [self.resolve(item) for item in node]
         return node
 
     def properties(self, name):
         return self.resolve(self.resources[name]["Properties"])
+
+    def needs(self, name):
+        """The resources that CloudFormation finishes before it starts on this one."""
+        resource = self.resources[name]
+        return {*references(resource), *as_list(resource.get("DependsOn", []))} & self.resources.keys()
 
     def of_type(self, kind):
         return {name: self.properties(name) for name, resource in self.resources.items() if resource["Type"] == kind}

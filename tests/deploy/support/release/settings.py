@@ -17,6 +17,11 @@ def describe(page: str, example: str, code: str, template: Node) -> Node:
     for resource in template["Resources"].values():
         for name, value in resource.get("Properties", {}).get("Environment", {}).get("Variables", {}).items():
             fed.setdefault(name, set()).update(template["Parameters"].keys() & references(value))
+    # The proxy's secret reaches the functions through Bootstrap, as its digest.
+    if "TRUSTED_PROXY_DIGEST" in fed:
+        fed["TRUSTED_PROXY_SECRET"] = set(
+            references(template["Resources"]["Bootstrap"]["Properties"].get("ProxySecret"))
+        )
     return {
         name: {
             "defaults": re.findall(r"`([^`]*)`", default),
