@@ -12,7 +12,7 @@ export PATH := $(CURDIR)/.tools/lambda/bin:$(PATH):$(HOME)/.cargo/bin
 export SAM_CLI_TELEMETRY := 0
 
 .NOTPARALLEL:
-.PHONY: run build openapi events watch package deploy dist bench test lint test-rust test-node test-deploy test-tools
+.PHONY: run build openapi events watch package deploy smoke dist image bench test lint test-rust test-node test-deploy test-tools
 
 run:
 	@$(SETUP) build
@@ -37,12 +37,21 @@ package:
 	@$(SETUP) build package
 	infra/scripts/package.sh
 
+# The parameters may hold a secret, so the command is not shown.
 deploy: package
 	@$(SETUP) deploy
-	infra/scripts/deploy.sh $(STACK) $(PARAMETERS) -- $(ARGS)
+	@infra/scripts/deploy.sh $(STACK) $(PARAMETERS) -- $(ARGS)
+
+smoke: package
+	@$(SETUP) deploy smoke
+	@PYTHONPATH=infra exec .tools/smoke/bin/python -m smoke $(ARGS)
 
 dist: package
 	infra/scripts/dist.sh
+
+image: dist
+	@$(SETUP) image
+	infra/scripts/image.sh
 
 bench: dist
 	@$(SETUP) bench
@@ -59,7 +68,9 @@ lint: test-tools
 	cargo clippy $(CARGO_FLAGS) --all-targets -- -D warnings
 	tests/node_modules/.bin/eslint --config tests/eslint.config.js --max-warnings 0 .
 	tests/node_modules/.bin/tsc --project tests
-	.tools/test/bin/ruff check --config tests/ruff.toml tests/deploy
+	tests/node_modules/.bin/tsc --project infra/examples/cdk
+	.tools/test/bin/ruff check --config tests/ruff.toml tests/deploy infra/smoke
+	.tools/test/bin/mypy --config-file tests/mypy.ini infra/smoke
 	shellcheck --external-sources .ci/run infra/scripts/*.sh
 
 test-rust: test-tools build
@@ -69,6 +80,6 @@ test-rust: test-tools build
 test-node: test-tools build
 	node --test --test-concurrency 2 --test-reporter spec $$(find tests -name node_modules -prune -o -name '*.test.js' -print)
 
-test-deploy: test-tools build package
+test-deploy: test-tools build image
 	@$(SETUP) deploy
 	.tools/test/bin/pytest tests/deploy

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Installs what is missing for each named purpose: build, package, deploy, test or bench. Everything but system
-# packages goes into .tools/ and tests/node_modules/.
+# Installs what is missing for each named purpose: build, package, image, deploy, smoke, test or bench. Everything
+# but system packages goes into .tools/ and node_modules/ folders.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 
@@ -49,13 +49,16 @@ for purpose in "$@"; do
       fi
       ;;
     package) python_tools lambda infra/scripts/requirements-lambda.txt ;;
+    image) system_packages ca-certificates jq umoci ;;
     deploy) python_tools sam infra/scripts/requirements-sam.txt ;;
+    smoke) python_tools smoke infra/scripts/requirements-smoke.txt ;;
     test)
       mapfile -t packages < <(grep -v '^#' tests/system-packages.txt)
       system_packages "${packages[@]}"
       command -v java > /dev/null || system_packages default-jre-headless
       python_tools test tests/requirements.txt
       node_packages tests
+      node_packages infra/examples/cdk
       ;;
     bench)
       { command -v wrk && command -v zip; } > /dev/null || system_packages wrk zip
