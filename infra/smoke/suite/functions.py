@@ -44,7 +44,7 @@ def table_access(visit: Visit) -> None:
     send("POST", f"{visit.api}/auth/login", body=fields).expect(200)
     listed(f"/users?search={fields['email']}")
     listed(f"/audit-logs?user_id={user}&event_type=auth.login")
-    visit.call("POST", "/ip-blocks", {"cidr": "203.0.113.0/24"}).expect(200, 201, 409)
+    visit.call("POST", "/ip-blocks", {"cidr": "192.0.2.0/24"}).expect(200, 201, 409)
     visit.call("DELETE", f"/users/{user}").expect(204)
 
 
