@@ -80,6 +80,7 @@ test-rust: test-tools build
 test-node: test-tools build
 	node --test --test-concurrency 2 --test-reporter spec $$(find tests -name node_modules -prune -o -name '*.test.js' -print)
 
-test-deploy: test-tools build image
-	@$(SETUP) deploy
-	.tools/test/bin/pytest tests/deploy
+test-deploy: test-tools build package
+	@$(SETUP) deploy image
+	infra/scripts/image.sh $$(infra/scripts/dist.sh target/debug/aegis target/test-dist)
+	AEGIS_DIST_DIR=target/test-dist .tools/test/bin/pytest tests/deploy

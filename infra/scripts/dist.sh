@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # After package.sh: an archive with the `aegis` command, and all that `sam deploy` needs.
 # `dist.sh COMMAND FUNCTIONS OUTPUT` builds nothing. It takes three folders; the first holds `aegis` and its `lib/`.
+# `dist.sh PROGRAM OUTPUT` packs a command that is already built, and spares the tests a release build of it.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/../.." && pwd)
 scratch=$(mktemp -d)
@@ -8,17 +9,17 @@ trap 'rm -rf "$scratch"' EXIT
 umask 022
 
 case $# in
-  0)
+  0 | 2)
     cd "$root"
     source infra/scripts/release.sh
-    build_release --bin aegis --lambda-dir target/command
-    command=$scratch/command functions=target/lambda output=dist
-    install -D target/command/aegis/bootstrap "$command/aegis"
+    [ $# = 2 ] || build_release --bin aegis --lambda-dir target/command
+    command=$scratch/command functions=target/lambda output=${2:-dist}
+    install -D --strip "${1:-target/command/aegis/bootstrap}" "$command/aegis"
     carry_libraries "$command/aegis"
     ;;
   3) command=$1 functions=$2 output=$3 ;;
   *)
-    echo "usage: dist.sh [COMMAND FUNCTIONS OUTPUT]" >&2
+    echo "usage: dist.sh [PROGRAM OUTPUT | COMMAND FUNCTIONS OUTPUT]" >&2
     exit 2
     ;;
 esac

@@ -71,7 +71,7 @@ impl IpBlock {
     }
 }
 
-/// The blocks as every instance reads them every few seconds: without what only admins need, and so a read unit or two.
+/// The blocks as every instance reads them every few seconds: without what only admins need, and so a few read units.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct BlockedRanges {
     lasting: Vec<IpNet>,
