@@ -6,7 +6,7 @@ SETUP := infra/scripts/setup.sh
 # Naming the workspace keeps features the same for every target, so nothing is compiled twice.
 CARGO_FLAGS := --locked --workspace
 SUITE := cargo test $(CARGO_FLAGS) --test suite -- --test-threads 4
-SECOND_ENGINE := api_keys:: audit_log:: format:: races:: sealing:: sessions:: tokens:: users::
+SECOND_ENGINE := api_keys:: audit_log:: correct_sign_ins_at_once failed_sign_ins_are_limited format:: races:: sealing:: sessions:: tokens:: users::
 
 export PATH := $(CURDIR)/.tools/lambda/bin:$(PATH):$(HOME)/.cargo/bin
 export SAM_CLI_TELEMETRY := 0

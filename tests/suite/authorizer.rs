@@ -185,6 +185,12 @@ async fn a_proof_names_the_url_that_the_client_called_whatever_the_gateway_makes
     for path in ["/demo/a%20b%2Fc%23d", "/demo/%C3%BC%3Fx", "/demo/100%2525"] {
         key.call(&w, "GET", path, &credential).await.is(200);
     }
+    for sent in ["/demo/42%20", "/demo/x%2F..%2F42"] {
+        let (url, digest) = (format!("{}/demo/42", w.dev.url), aegis_shared::model::secret::Digest::of(&credential));
+        let claims = json!({"jti": sent, "htm": "GET", "htu": url, "iat": w.now().seconds(), "ath": digest});
+        let call = w.get(&format!("~{sent}")).header("authorization", format!("DPoP {credential}"));
+        call.header("dpop", key.sign("dpop+jwt", &claims)).await.is(401);
+    }
     let base = "https://api.example.com/v1/";
     for (name, base, url, allowed) in [
         (HTTP_V2, "", "https://api.example.com/prod/reports/a%20b", true),

@@ -47,6 +47,10 @@ async fn every_resource_id_travels_in_the_query_and_stands_for_no_other() {
     w.get("/resources/report/a%2Fb").by(&service).await.is(404);
     w.get("/resources/report/100%25").by(&service).await.is(400);
 
+    // The cut takes `/grants` with it, which must neither give the resource away nor delete it.
+    let grant = json!({"user_id": pat.id, "permissions": ["report:read"]});
+    w.put("/resources/report/42%3Fx/grants", grant).by(&service).await.says(400, "/grants");
+    w.delete(&format!("/resources/report/42%3Fx/grants?user_id={}", pat.id)).by(&service).await.says(400, "/grants");
     w.delete("/resources/report/42?id=42%3Fx").by(&service).await.says(400, "write -");
     w.get(&at("", "")).by(&service).await.is(400);
     for id in ids {

@@ -106,6 +106,8 @@ fn main() -> ExitCode {
     let command = Command::parse();
     // Unoptimised builds keep whole handlers' futures on the stack.
     let runtime = tokio::runtime::Builder::new_multi_thread().thread_stack_size(dev::STACK_BYTES).enable_all().build();
+    // It is never dropped: its tasks would be torn down one by one, and those still running would report faults.
+    let runtime = runtime.map(std::mem::ManuallyDrop::new);
     match runtime.map_err(anyhow::Error::from).and_then(|runtime| runtime.block_on(run(command))) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {

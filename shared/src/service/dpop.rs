@@ -64,11 +64,13 @@ fn target(text: &str) -> Option<Url> {
 
 /// Whether a client that calls `url` causes this request. A REST API passes the path on as sent, an HTTP API decoded.
 fn leads_to(url: &str, request: &Request<'_>) -> Option<bool> {
-    let (url, base, path) = (target(url)?, request.origin?, request.path);
-    let as_sent = !path.contains(['?', '#']) && target(&format!("{base}{path}"))? == url;
-    let base = target(base)?;
-    let below = url.path().strip_prefix(base.path().trim_end_matches('/'));
-    Some(as_sent || (url.origin() == base.origin() && as_delivered(below?)? == path))
+    let (url, base, path) = (target(url)?, target(request.origin?)?, request.path);
+    if path.is_empty() {
+        return Some(url == base);
+    }
+    // The path is compared as text. Parsed as a URL, it would lose its dots and its last spaces.
+    let below = url.path().strip_prefix(base.path().trim_end_matches('/'))?;
+    Some(url.origin() == base.origin() && (below == path || as_delivered(below)? == path))
 }
 
 impl Context {

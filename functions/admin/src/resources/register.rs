@@ -60,6 +60,13 @@ struct Ownership {
     #[serde(alias = "user_id")]
     owner_id: Option<UserId>,
     tenant_id: Option<TenantId>,
+    #[schema(ignore)]
+    permissions: Option<serde_json::Value>,
+}
+
+/// A gateway cuts a path at `%3F`, and with it `/grants`. What was meant for a grant must not change its resource.
+fn meant_for_grants(field: &str) -> Error {
+    Error::field(field, "is for the route that ends in /grants; an id with ? in it travels as /-/grants?id=")
 }
 
 #[derive(Serialize, Deserialize, ToSchema)]
@@ -144,6 +151,7 @@ async fn put(
     who: Principal,
     (name, (Query(query), Json(given))): (Named, (Query<InTenant>, Json<Ownership>)),
 ) -> Result<Either<Reply<ResourceView>, Created<ResourceView>>> {
+    ensure!(given.permissions.is_none(), meant_for_grants("permissions"));
     cx.retry(|| async {
         let (tenant_id, stored) = find(&cx, &who, &name, given.tenant_id.clone().or(query.tenant_id.clone())).await?;
         check_manages(&who, &tenant_id)?;
@@ -171,6 +179,7 @@ async fn read(cx: Cx, who: Principal, (name, Query(query)): (Named, Query<InTena
 }
 
 async fn delete(cx: Cx, who: Principal, (name, Query(query)): (Named, Query<InTenant>)) -> Result<NoContent> {
+    ensure!(cx.in_query("user_id").is_none(), meant_for_grants("user_id"));
     cx.retry(|| async {
         let resource = shareable(&cx, &who, &name, query.tenant_id.clone()).await?;
         check_manages(&who, &resource.tenant_id)?;
