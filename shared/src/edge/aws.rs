@@ -1,12 +1,12 @@
-//! Configuration for the AWS clients, from `aws-config` but without its chains of providers: on Lambda start-up reads no
-//! files, and never asks the instance metadata service.
+//! Configuration for the AWS clients. It never walks a chain of providers on Lambda, so start-up reads no files and
+//! does not ask the instance metadata service.
 
 use std::time::Duration;
 
-use aws_config::ConfigLoader;
 use aws_config::meta::region::RegionProviderChain;
 use aws_config::profile::ProfileFileRegionProvider;
 use aws_credential_types::Credentials;
+use aws_credential_types::provider::SharedCredentialsProvider;
 use aws_runtime::env_config::file::{EnvConfigFileKind, EnvConfigFiles};
 use aws_sdk_dynamodb::config::{BehaviorVersion, IdentityCache, Region, StalledStreamProtectionConfig};
 use aws_smithy_http_client::tls::{Provider, rustls_provider::CryptoMode};
@@ -14,6 +14,7 @@ use aws_smithy_types::error::display::DisplayErrorContext;
 use aws_smithy_types::retry::RetryConfig;
 use aws_smithy_types::timeout::TimeoutConfig;
 use aws_types::SdkConfig;
+use aws_types::sdk_config::{Builder, SharedHttpClient};
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 
@@ -23,6 +24,7 @@ use crate::{Error, Result, ensure};
 /// Three attempts of this length end well inside the authorizer's 10 seconds.
 pub const QUICK: Duration = Duration::from_millis(1500);
 pub const PATIENT: Duration = Duration::from_secs(6);
+const ENDPOINT_VARIANTS: [&str; 2] = ["AWS_USE_FIPS_ENDPOINT", "AWS_USE_DUALSTACK_ENDPOINT"];
 
 /// `service` is the suffix of its `AWS_ENDPOINT_URL_…` variable.
 pub fn config(env: &Env, service: &str, attempt: Duration) -> Result<SdkConfig> {
@@ -33,39 +35,47 @@ pub fn config(env: &Env, service: &str, attempt: Duration) -> Result<SdkConfig> 
         _ => http.tls_provider(Provider::Rustls(CryptoMode::AwsLc)).build_https(),
     };
     let timeouts = TimeoutConfig::builder().connect_timeout(QUICK).operation_attempt_timeout(attempt);
-    let mut loader = aws_config::defaults(BehaviorVersion::latest())
+    let mut builder = account(env, &http)?
+        .behavior_version(BehaviorVersion::latest())
         .http_client(http)
         .stalled_stream_protection(StalledStreamProtectionConfig::disabled())
         .retry_config(RetryConfig::standard().with_max_attempts(3).with_initial_backoff(Duration::from_millis(25)))
         .timeout_config(timeouts.operation_timeout(attempt * 3).build());
     if let Some(url) = endpoint {
         // An address that is given has no variants, and the SDK would refuse the two together.
-        loader = loader.endpoint_url(url).use_fips(false).use_dual_stack(false);
+        builder = builder.endpoint_url(url).use_fips(false).use_dual_stack(false);
     }
-    // Nothing in it waits: it reads variables, and at most the profile's files.
-    let loaded = as_whom(loader, env)?.load().now_or_never();
-    let config = loaded.ok_or_else(|| Error::unavailable("the AWS configuration could not be read at once"))?;
+    let config = builder.build();
     ensure!(config.region().is_some(), bad_setting("AWS_REGION", "must be set"));
     Ok(config)
 }
 
-/// The keys that Lambda sets. Elsewhere `AWS_PROFILE` may stand in for them, for an operator who runs a function by hand.
-fn as_whom(loader: ConfigLoader, env: &Env) -> Result<ConfigLoader> {
+/// Whose account, in which region, at which variant of its endpoints. `aws-config` works that out, unless there is
+/// nothing but the keys that Lambda sets: loading would then add a seventh to the authorizer's cold start.
+fn account(env: &Env, http: &SharedHttpClient) -> Result<Builder> {
     let region = env.get("AWS_REGION").map(|name| Region::new(name.to_owned()));
-    if let (None, Some(profile)) = (env.get("AWS_ACCESS_KEY_ID"), env.get("AWS_PROFILE")) {
-        let region = RegionProviderChain::first_try(region)
-            .or_else(ProfileFileRegionProvider::builder().profile_name(profile).build());
-        return Ok(loader.profile_name(profile).region(region));
-    }
-    let token = env.get("AWS_SESSION_TOKEN").map(str::to_owned);
-    let (id, key) = (env.required("AWS_ACCESS_KEY_ID")?, env.required("AWS_SECRET_ACCESS_KEY")?);
-    let no_files = EnvConfigFiles::builder().with_contents(EnvConfigFileKind::Config, "").build();
-    let credentials = Credentials::new(id, key, token, None, "environment");
-    Ok(loader
-        .profile_files(no_files)
-        .region(region)
-        .credentials_provider(credentials)
-        .identity_cache(IdentityCache::no_cache()))
+    let loader = || aws_config::defaults(BehaviorVersion::latest()).http_client(http.clone());
+    let loader = if let (None, Some(profile)) = (env.get("AWS_ACCESS_KEY_ID"), env.get("AWS_PROFILE")) {
+        let in_profile = ProfileFileRegionProvider::builder().profile_name(profile).build();
+        loader().profile_name(profile).region(RegionProviderChain::first_try(region).or_else(in_profile))
+    } else {
+        let token = env.get("AWS_SESSION_TOKEN").map(str::to_owned);
+        let (id, key) = (env.required("AWS_ACCESS_KEY_ID")?, env.required("AWS_SECRET_ACCESS_KEY")?);
+        let keys = SharedCredentialsProvider::new(Credentials::new(id, key, token, None, "environment"));
+        if ENDPOINT_VARIANTS.iter().all(|name| env.get(name).is_none()) {
+            let plain = SdkConfig::builder().region(region).credentials_provider(keys);
+            return Ok(plain.identity_cache(IdentityCache::no_cache()));
+        }
+        let no_files = EnvConfigFiles::builder().with_contents(EnvConfigFileKind::Config, "").build();
+        loader()
+            .profile_files(no_files)
+            .region(region)
+            .credentials_provider(keys)
+            .identity_cache(IdentityCache::no_cache())
+    };
+    // Nothing in it waits: it reads variables, and at most the profile's files.
+    let loaded = loader.load().now_or_never();
+    Ok(loaded.ok_or_else(|| Error::unavailable("the AWS configuration could not be read at once"))?.into_builder())
 }
 
 /// `send`, boxed. An unboxed future would be compiled anew, with the SDK's machinery, into every function's crate.
