@@ -16,10 +16,6 @@ pub struct Factors {
 }
 
 impl Factors {
-    pub fn of(user: &User) -> Self {
-        Self::asked(user, &user.password_proof())
-    }
-
     /// Those that a sign-in with this proof may use.
     pub fn asked(user: &User, proof: &Proof) -> Self {
         let sets = user.factors_asked(user.backer_of(proof));
@@ -27,7 +23,7 @@ impl Factors {
     }
 }
 
-pub fn second_factor_page(pending: &str, next: Option<&str>, factors: Factors) -> Page {
+fn second_factor_page(pending: &str, next: Option<&str>, factors: Factors) -> Page {
     let page = Page::new("Two-step verification")
         .form("/login/mfa")
         .hidden("mfa_pending_token", Some(pending))
@@ -82,6 +78,6 @@ impl Cx {
     pub async fn session_to_renew(&self, next: Option<&str>) -> Result<Option<Earlier>> {
         let keeps_apps = next.is_some_and(|next| next.starts_with("/oauth/"));
         let session = self.visitor().await?.and_then(|who| who.session().ok().cloned());
-        Ok(session.map(|session| Earlier { id: session.id, companions: session.companions, keeps_apps }))
+        Ok(session.map(|session| Earlier::of(&session, keeps_apps)))
     }
 }

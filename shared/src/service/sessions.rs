@@ -114,6 +114,12 @@ pub struct Earlier {
     pub keeps_apps: bool,
 }
 
+impl Earlier {
+    pub fn of(session: &Session, keeps_apps: bool) -> Self {
+        Self { id: session.id.clone(), companions: session.companions.clone(), keeps_apps }
+    }
+}
+
 impl UserEdit<'_> {
     pub async fn revoke_session(mut self, id: &SessionId, who: &Principal) -> Result<()> {
         ensure!(self.user.sessions.contains(id), Error::not_found("session"));

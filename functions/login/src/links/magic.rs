@@ -64,11 +64,7 @@ pub async fn verify(cx: &Cx, token: &Secret, carrier: Carrier, whose: Whose) -> 
         let earlier = cx.session_shown().await?.filter(|session| session.user_id == account.edit.user.id);
         let waits = whose == Whose::Mine && account.edit.claim_account(earlier.as_ref()) == MailboxProof::Waits;
         sign_in.proof = Proof { claims_account: waits, ..account.edit.user.link_proof() };
-        sign_in.replaces = earlier.clone().filter(|_| carrier == Carrier::Cookie).map(|earlier| Earlier {
-            id: earlier.id,
-            companions: earlier.companions,
-            keeps_apps: true,
-        });
+        sign_in.replaces = earlier.as_ref().filter(|_| carrier == Carrier::Cookie).map(|own| Earlier::of(own, true));
         if let Some(earlier) = earlier.filter(|_| account.edit.user.is_proved()) {
             sign_in.proof = sign_in.proof.stepping_up_from(&earlier.proof);
             sign_in.tenant_id =

@@ -117,7 +117,7 @@ fn statuses(client: &Client) -> impl Iterator<Item = ClientStatus> {
 }
 
 fn entry(cx: &Cx, who: &Principal, event: Event, client: &Client) -> Entry {
-    let entry = cx.entry_by(who, event).tenant(client.tenant_id.as_ref()).on("client", &client.id);
+    let entry = client.concerns(cx.entry_by(who, event));
     entry.with("name", &client.name).with("scopes", &client.scopes).with("first_party", client.first_party)
 }
 
