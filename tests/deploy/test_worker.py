@@ -91,3 +91,11 @@ def test_of_every_stored_kind_only_a_new_job_reaches_a_reader():
     for item in items:
         assert len(readers(item)) == is_job(item), item["pk"]
         assert readers(item, "MODIFY") == readers(item, "REMOVE") == []
+
+
+def test_the_age_of_the_streams_is_watched_on_the_function_that_reads_them(stack):
+    alarm = stack.template.properties("StreamAgeAlarm")
+    assert (alarm["Namespace"], alarm["MetricName"]) == ("AWS/Lambda", "IteratorAge")
+    mappings = [name for name, each in stack.template.resources.items() if each["Type"].endswith("EventSourceMapping")]
+    readers = {stack.template.properties(name)["FunctionName"] for name in mappings}
+    assert readers == {dimension["Value"] for dimension in alarm["Dimensions"]}
