@@ -48,19 +48,10 @@ async fn sealing_reads_each_entry_once_however_many_checkpoints_it_takes() {
     let (w, count) = (World::with(&[("AUDIT_SEAL_SECONDS", "3600")]).await, 2600);
     fill(&w, count, &[("default", "app.busy")], &"x".repeat(3000)).await;
     w.wait(2 * 3600);
-    // On a busy machine a page of a megabyte can outlast the SDK's time limit. The next tick then does what is left.
-    for attempt in 1.. {
-        let left = count.saturating_sub(checkpoint_sizes(&w).await.iter().sum());
-        w.proxy.reset(None);
-        match w.dev.pump.tick().await {
-            Ok(_) => {
-                let read = w.proxy.items_queried();
-                assert!((left..left + 100).contains(&read), "{read} items were read to seal {left}");
-                break;
-            }
-            Err(error) => assert!(attempt < 5 && error.to_string().contains("timed out"), "{error}"),
-        }
-    }
+    w.proxy.reset(None);
+    w.dev.pump.tick().await.unwrap();
+    let read = w.proxy.items_queried();
+    assert!((count..count + 100).contains(&read), "{read} items were read to seal {count}");
     let report = w.get("/audit-logs/verify").by(&w.root).await.is(200);
     assert!(report["checkpoints"] != 0 && report["problems"] == json!([]), "{}", report.body);
     let counts = checkpoint_sizes(&w).await;

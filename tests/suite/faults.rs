@@ -161,8 +161,14 @@ async fn every_flow_stays_right(fault: Fault, flows: &[&str]) {
         ("LOGIN_RATE_LIMIT_PER_MINUTE", "1000"),
         ("REFRESH_REUSE_GRACE_SECONDS", "600"),
     ];
+    let impatient = (fault == Fault::TimeOut).then_some(IMPATIENT);
     let w = World::with(
-        &[limits.as_slice(), &[LIMITED, ("LOCKOUT_THRESHOLD", "3"), ("MAX_CONCURRENT_SESSIONS", "1000")]].concat(),
+        &[
+            limits.as_slice(),
+            impatient.as_slice(),
+            &[LIMITED, ("LOCKOUT_THRESHOLD", "3"), ("MAX_CONCURRENT_SESSIONS", "1000")],
+        ]
+        .concat(),
     )
     .await;
     let (pat, idp) = (w.user().await, w.saml_idp(json!({})).await);

@@ -6,7 +6,8 @@ use std::process::ExitCode;
 
 use aegis::dev::{self, Dev};
 use aegis::operator::{audit, doctor, print, saml, users};
-use aegis_shared::service::app::process_env;
+use aegis_shared::edge::aws;
+use aegis_shared::service::app::{Wiring, process_env};
 use anyhow::Result;
 use clap::{Parser, Subcommand};
 
@@ -81,7 +82,8 @@ async fn run(command: Command) -> Result<()> {
         Command::Dev { host, port, data, dynamodb } => {
             let env = process_env();
             aegis_shared::edge::logs::init(&env)?;
-            let dev = Dev::start(dev::Options { host, port, data, dynamodb, env, wiring: Default::default() }).await?;
+            let wiring = Wiring { table_patience: dynamodb.is_none().then_some(aws::PATIENT), ..Wiring::default() };
+            let dev = Dev::start(dev::Options { host, port, data, dynamodb, env, wiring }).await?;
             if let Some(host) = host.filter(|host| *host != Ipv4Addr::LOCALHOST && *host != Ipv6Addr::LOCALHOST) {
                 eprintln!(
                     "warning: listening on {host}. This exposes the inbox at /_dev/mail, and with its links every account, \

@@ -2,6 +2,7 @@
 
 use std::process::ExitCode;
 use std::sync::Arc;
+use std::time::Duration;
 
 use aws_smithy_runtime_api::client::interceptors::SharedInterceptor;
 
@@ -10,9 +11,9 @@ use super::rate_limit::Limiter;
 use super::rs256::{LastKey, Verifier};
 use crate::Result;
 use crate::edge::ambient::{Clock, Random};
-use crate::edge::logs;
 #[cfg(feature = "outbound")]
 use crate::edge::outbound::{Guard, Outbound};
+use crate::edge::{aws, logs};
 use crate::model::settings::{Env, Settings};
 use crate::store::Store;
 
@@ -44,6 +45,8 @@ pub struct Wiring {
     pub clock: Clock,
     pub random: Random,
     pub interceptor: Option<SharedInterceptor>,
+    /// How long to wait for the table. An engine that shares a busy machine with the functions needs longer than DynamoDB.
+    pub table_patience: Option<Duration>,
     #[cfg(feature = "outbound")]
     pub resolver: crate::edge::outbound::Resolver,
 }
@@ -52,7 +55,12 @@ impl App {
     pub fn new(env: Env, wiring: Wiring) -> Result<Arc<Self>> {
         let settings = Settings::read(&env)?;
         Ok(Arc::new(Self {
-            store: Store::new(&env, wiring.random, wiring.interceptor)?,
+            store: Store::waiting(
+                wiring.table_patience.unwrap_or(aws::QUICK),
+                &env,
+                wiring.random,
+                wiring.interceptor,
+            )?,
             clock: wiring.clock,
             random: wiring.random,
             facts: Facts::default(),

@@ -14,6 +14,8 @@ mod sso;
 mod users;
 mod write;
 
+use std::time::Duration;
+
 use aws_sdk_dynamodb::Client;
 use aws_smithy_runtime_api::client::interceptors::SharedInterceptor;
 
@@ -40,7 +42,17 @@ pub struct Store {
 impl Store {
     /// `interceptor` sees each call before it is sent; the local gateway enforces IAM policies with it.
     pub fn new(env: &Env, random: Random, interceptor: Option<SharedInterceptor>) -> Result<Self> {
-        let mut config = aws_sdk_dynamodb::config::Builder::from(&aws::config(env, "DYNAMODB", aws::QUICK)?);
+        Self::waiting(aws::QUICK, env, random, interceptor)
+    }
+
+    /// As `new`, with this time limit for each attempt at a call.
+    pub(crate) fn waiting(
+        attempt: Duration,
+        env: &Env,
+        random: Random,
+        interceptor: Option<SharedInterceptor>,
+    ) -> Result<Self> {
+        let mut config = aws_sdk_dynamodb::config::Builder::from(&aws::config(env, "DYNAMODB", attempt)?);
         if let Some(interceptor) = interceptor {
             config.push_interceptor(interceptor);
         }

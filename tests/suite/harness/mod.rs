@@ -19,6 +19,7 @@ mod tables;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
 use aegis::dev::{Dev, Options};
 use aegis_shared::edge::outbound::Resolver;
@@ -38,6 +39,9 @@ const PROXY_SECRET: &str = "the-secret-that-only-our-proxy-knows";
 pub const LOOPBACK: (&str, &str) = ("ALLOW_LOOPBACK_TARGETS", "true");
 /// Rate limits are off unless a test is about them.
 pub const LIMITED: (&str, &str) = ("RATE_LIMIT_ENABLED", "true");
+
+/// Calls to the table time out as they do on Lambda. Otherwise they wait, however busy the machine is.
+pub const IMPATIENT: (&str, &str) = ("IMPATIENT", "true");
 
 pub struct World {
     pub dev: Dev,
@@ -96,7 +100,9 @@ impl World {
         let env =
             Env(usual.iter().chain(settings).map(|(name, value)| (name.to_string(), value.to_string())).collect());
         // No test asks DNS anything.
-        let wiring = Wiring { clock, resolver: Resolver::Fixed(Default::default()), ..Wiring::default() };
+        let resolver = Resolver::Fixed(Default::default());
+        let table_patience = (!settings.contains(&IMPATIENT)).then_some(Duration::from_secs(60));
+        let wiring = Wiring { clock, resolver, table_patience, ..Wiring::default() };
         let dev = Dev::start(options(env, &data, &proxy, &wiring)).await.unwrap();
         let http = reqwest::Client::builder().no_proxy().tls_certs_only([]).redirect(reqwest::redirect::Policy::none());
         Self {

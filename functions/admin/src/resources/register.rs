@@ -151,10 +151,10 @@ async fn put(
     who: Principal,
     (name, (Query(query), Json(given))): (Named, (Query<InTenant>, Json<Ownership>)),
 ) -> Result<Either<Reply<ResourceView>, Created<ResourceView>>> {
-    ensure!(given.permissions.is_none(), meant_for_grants("permissions"));
     cx.retry(|| async {
         let (tenant_id, stored) = find(&cx, &who, &name, given.tenant_id.clone().or(query.tenant_id.clone())).await?;
         check_manages(&who, &tenant_id)?;
+        ensure!(given.permissions.is_none(), meant_for_grants("permissions"));
         match &given.owner_id {
             Some(owner) => check_member(&cx, "owner_id", owner, &tenant_id).await?,
             None => drop(cx.existing_tenant(&tenant_id).await?),
@@ -179,10 +179,10 @@ async fn read(cx: Cx, who: Principal, (name, Query(query)): (Named, Query<InTena
 }
 
 async fn delete(cx: Cx, who: Principal, (name, Query(query)): (Named, Query<InTenant>)) -> Result<NoContent> {
-    ensure!(cx.in_query("user_id").is_none(), meant_for_grants("user_id"));
     cx.retry(|| async {
         let resource = shareable(&cx, &who, &name, query.tenant_id.clone()).await?;
         check_manages(&who, &resource.tenant_id)?;
+        ensure!(cx.in_query("user_id").is_none(), meant_for_grants("user_id"));
         cx.store
             .write(|tx| tx.delete(&resource).audit(entry(&cx, &who, Event::ResourceDeleted, &resource)))
             .await
