@@ -91,6 +91,11 @@ Parameters:
     Type: String
     Description: Audiences that the authorizer accepts, unless the stage variable aegis_audience says. Empty means any.
     Default: ""
+  HookFunctionArns:
+    Type: String
+    Description: Comma-separated ARNs of the Lambda functions that may be set as hooks. Aegis can invoke no other.
+    Default: ""
+    AllowedPattern: "(arn:[a-z-]+:lambda:[a-z0-9-]+:[0-9]{12}:function:[A-Za-z0-9_:$-]+(,arn:[a-z-]+:lambda:[a-z0-9-]+:[0-9]{12}:function:[A-Za-z0-9_:$-]+)*)?"
   CorsOrigins:
     Type: String
     Description: Comma-separated origins whose pages may call Aegis with cookies.
@@ -290,6 +295,7 @@ Conditions:
   HasPublicUrl: !Not [!Equals [!Ref PublicUrl, ""]]
   HasProxy: !Not [!Equals [!Ref TrustedProxySecret, ""]]
   ReservesAuthorizer: !Not [!Equals [!Ref AuthorizerReservedConcurrency, 0]]
+  HasHookFunctions: !Not [!Equals [!Ref HookFunctionArns, ""]]
   HasSmtp: !Not [!Equals [!Ref SmtpSecretArn, ""]]
   HasAlarmTopic: !Not [!Equals [!Ref AlarmTopicArn, ""]]
 
@@ -505,7 +511,7 @@ Resources:
               ForAllValues:StringLike:
                 dynamodb:LeadingKeys:
                   ["USER#*", "SESSION#*", "REVOKED#*", "KEY#*", "DEVICE#*", "GRANT#*", "CLIENTSTATUS#*", "TENANT#*",
-                   "IPBLOCKS#*", "PUBLICKEYS#*"]
+                   "IPBLOCKS#*", "PUBLICKEYS#*", "SETTINGS#*"]
           - Effect: Allow
             Action: [dynamodb:UpdateItem]
             Resource: !GetAtt MainTable.Arn
@@ -532,6 +538,24 @@ Resources:
             Condition:
               ForAllValues:StringLike:
                 dynamodb:LeadingKeys: ["AUDIT#*"]
+
+  # For the functions through which someone signs up or in.
+  HooksPolicy:
+    Type: AWS::IAM::ManagedPolicy
+    Properties:
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - Effect: Allow
+            Action: [dynamodb:PutItem]
+            Resource: !GetAtt MainTable.Arn
+            Condition:
+              ForAllValues:StringLike:
+                dynamodb:LeadingKeys: ["HOOKFAILURE#*"]
+          - !If
+            - HasHookFunctions
+            - {Effect: Allow, Action: [lambda:InvokeFunction], Resource: !Split [",", !Ref HookFunctionArns]}
+            - !Ref AWS::NoValue
 
   AuthorizerFunction:
     Type: AWS::Serverless::Function
@@ -567,6 +591,7 @@ Resources:
           AEGIS_SEALING_SECRET: !Ref SealingSecret
       Policies:
         - !Ref AuthenticatePolicy
+        - !Ref HooksPolicy
         - Statement:
             - Effect: Allow
               Action: [dynamodb:GetItem, dynamodb:BatchGetItem]
@@ -575,7 +600,7 @@ Resources:
                 ForAllValues:StringLike:
                   dynamodb:LeadingKeys:
                     ["CLAIM#*", "ATTEMPTS#*", "PENDING#*", "LINK#*", "CEREMONY#*", "PASSKEY#*", "SIGNIN#*", "KEYREVIEW#*",
-                     "USER#*", "TENANT#*", "IPBLOCKS#*", "PUBLICKEYS#*"]
+                     "USER#*", "TENANT#*", "IPBLOCKS#*", "PUBLICKEYS#*", "SETTINGS#*"]
             - Effect: Allow
               Action: [dynamodb:PutItem]
               Resource: !GetAtt MainTable.Arn
@@ -583,7 +608,7 @@ Resources:
                 ForAllValues:StringLike:
                   dynamodb:LeadingKeys:
                     ["USER#*", "CLAIM#*", "MEMBER#*", "SESSION#*", "REVOKED#*", "ATTEMPTS#*", "PENDING#*",
-                     "CEREMONY#*", "PASSKEY#*", "TICKET#*", "JOB#*", "KEYREVIEW#*"]
+                     "CEREMONY#*", "PASSKEY#*", "TICKET#*", "JOB#*", "KEYREVIEW#*", "SPENTID#*"]
             - Effect: Allow
               Action: [dynamodb:DeleteItem]
               Resource: !GetAtt MainTable.Arn
@@ -657,9 +682,11 @@ Resources:
       Environment:
         Variables:
           TRUSTED_PROXY_DIGEST: !If [HasProxy, !GetAtt Bootstrap.ProxyDigest, ""]
+          HOOK_FUNCTION_ARNS: !Ref HookFunctionArns
           AEGIS_SEALING_SECRET: !Ref SealingSecret
       Policies:
         - !Ref AuthenticatePolicy
+        - !Ref HooksPolicy
         - Statement:
             - Effect: Allow
               Action: [dynamodb:GetItem, dynamodb:BatchGetItem]
@@ -667,7 +694,8 @@ Resources:
               Condition:
                 ForAllValues:StringLike:
                   dynamodb:LeadingKeys:
-                    ["CLAIM#*", "ATTEMPTS#*", "RESOURCE#*", "WEBHOOK#*", "DELIVERY#*", "NOTIFICATION#*", "REMOVAL#*"]
+                    ["CLAIM#*", "ATTEMPTS#*", "RESOURCE#*", "WEBHOOK#*", "DELIVERY#*", "NOTIFICATION#*", "REMOVAL#*",
+                     "HOOKFAILURE#*", "SPENTID#*"]
             - Effect: Allow
               Action: [dynamodb:Query]
               Resource: !GetAtt MainTable.Arn
@@ -681,7 +709,7 @@ Resources:
                 ForAllValues:StringLike:
                   dynamodb:LeadingKeys:
                     ["USER#*", "CLAIM#*", "MEMBER#*", "TENANT#*", "RESOURCE#*", "IPBLOCKS#*", "WEBHOOK#*",
-                     "DELIVERY#*", "NOTIFICATION#*", "JOB#*", "REMOVAL#*", "ATTEMPTS#*"]
+                     "DELIVERY#*", "NOTIFICATION#*", "JOB#*", "REMOVAL#*", "ATTEMPTS#*", "SETTINGS#*", "SPENTID#*"]
             - Effect: Allow
               Action: [dynamodb:DeleteItem]
               Resource: !GetAtt MainTable.Arn
@@ -756,6 +784,7 @@ Resources:
           AEGIS_SEALING_SECRET: !Ref SealingSecret
       Policies:
         - !Ref AuthenticatePolicy
+        - !Ref HooksPolicy
         - Statement:
             - Effect: Allow
               Action: [dynamodb:GetItem, dynamodb:BatchGetItem]
@@ -764,7 +793,7 @@ Resources:
                 ForAllValues:StringLike:
                   dynamodb:LeadingKeys:
                     ["CLAIM#*", "ATTEMPTS#*", "SAML#*", "SPKEY#*", "PROVIDER#*", "SIGNIN#*", "FLOW#*",
-                     "USER#*", "TENANT#*", "IPBLOCKS#*", "PUBLICKEYS#*"]
+                     "USER#*", "TENANT#*", "IPBLOCKS#*", "PUBLICKEYS#*", "SETTINGS#*"]
             - Effect: Allow
               Action: [dynamodb:Query]
               Resource: !Sub "${MainTable.Arn}/index/list"
@@ -807,8 +836,10 @@ Resources:
         Variables:
           TRUSTED_PROXY_DIGEST: !If [HasProxy, !GetAtt Bootstrap.ProxyDigest, ""]
           AEGIS_SIGNING_SECRET: !Ref SigningSecret
+          AEGIS_SEALING_SECRET: !Ref SealingSecret
       Policies:
         - !Ref AuthenticatePolicy
+        - !Ref HooksPolicy
         - Statement:
             - Effect: Allow
               Action: [dynamodb:GetItem, dynamodb:BatchGetItem]
@@ -816,8 +847,8 @@ Resources:
               Condition:
                 ForAllValues:StringLike:
                   dynamodb:LeadingKeys:
-                    ["ATTEMPTS#*", "CLIENT#*", "CODE#*", "DEVICECODE#*",
-                     "USER#*", "TENANT#*", "IPBLOCKS#*", "PUBLICKEYS#*"]
+                    ["ATTEMPTS#*", "CLIENT#*", "CODE#*", "DEVICECODE#*", "SPENTID#*",
+                     "USER#*", "TENANT#*", "IPBLOCKS#*", "PUBLICKEYS#*", "SETTINGS#*"]
             - Effect: Allow
               Action: [dynamodb:Query]
               Resource: !Sub "${MainTable.Arn}/index/list"
@@ -831,7 +862,7 @@ Resources:
                 ForAllValues:StringLike:
                   dynamodb:LeadingKeys:
                     ["USER#*", "SESSION#*", "REVOKED#*", "ATTEMPTS#*", "CLIENT#*", "CLIENTSTATUS#*", "CLIENTJTI#*",
-                     "GRANT#*", "CODE#*", "DEVICECODE#*", "JOB#*"]
+                     "GRANT#*", "CODE#*", "DEVICECODE#*", "JOB#*", "SPENTID#*"]
             - Effect: Allow
               Action: [dynamodb:DeleteItem]
               Resource: !GetAtt MainTable.Arn
@@ -840,7 +871,7 @@ Resources:
                   dynamodb:LeadingKeys: ["CLIENT#*", "CLIENTSTATUS#*", "GRANT#*", "DEVICECODE#*"]
             - Effect: Allow
               Action: [secretsmanager:GetSecretValue]
-              Resource: [!Ref SigningSecret]
+              Resource: [!Ref SigningSecret, !Ref SealingSecret]
 
   ConsoleFunction:
     Type: AWS::Serverless::Function
@@ -898,6 +929,7 @@ Resources:
       LoggingConfig: {LogGroup: !Ref WorkerLogs}
       Environment:
         Variables:
+          AEGIS_SIGNING_SECRET: !Ref SigningSecret
           AEGIS_SEALING_SECRET: !Ref SealingSecret
           AEGIS_ARCHIVE_BUCKET: !Ref ArchiveBucket
           AEGIS_SMTP_SECRET: !Ref SmtpSecretArn
@@ -912,7 +944,8 @@ Resources:
                 ForAllValues:StringLike:
                   dynamodb:LeadingKeys:
                     ["USER#*", "CLAIM#*", "SESSION#*", "TENANT#*", "JOB#*", "WEBHOOK#*",
-                     "DELIVERY#*", "COUNTS#*", "TALLY#*", "NETWORKS#*", "SEEN#*", "SIGNIN#*"]
+                     "DELIVERY#*", "COUNTS#*", "TALLY#*", "NETWORKS#*", "SEEN#*", "SIGNIN#*", "SETTINGS#*",
+                     "CLIENTSTATUS#*", "PUBLICKEYS#*"]
             - Effect: Allow
               Action: [dynamodb:Query]
               Resource: !GetAtt MainTable.Arn
@@ -976,7 +1009,7 @@ Resources:
               Resource: !Sub "arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${SocketApi}/live/*"
             - Effect: Allow
               Action: [secretsmanager:GetSecretValue]
-              Resource: [!Ref SealingSecret]
+              Resource: [!Ref SigningSecret, !Ref SealingSecret]
             - !If
               - HasSmtp
               - {Effect: Allow, Action: [secretsmanager:GetSecretValue], Resource: !Ref SmtpSecretArn}
@@ -1008,13 +1041,14 @@ Resources:
               Resource: !GetAtt MainTable.Arn
               Condition:
                 ForAllValues:StringLike:
-                  dynamodb:LeadingKeys: ["PUBLICKEYS#*", "TENANT#*", "USER#*", "CLAIM#*", "IPBLOCKS#*"]
+                  dynamodb:LeadingKeys: ["PUBLICKEYS#*", "TENANT#*", "USER#*", "CLAIM#*", "IPBLOCKS#*", "SETTINGS#*"]
             - Effect: Allow
               Action: [dynamodb:PutItem]
               Resource: !GetAtt MainTable.Arn
               Condition:
                 ForAllValues:StringLike:
-                  dynamodb:LeadingKeys: ["PUBLICKEYS#*", "TENANT#*", "USER#*", "CLAIM#*", "MEMBER#*", "IPBLOCKS#*"]
+                  dynamodb:LeadingKeys:
+                    ["PUBLICKEYS#*", "TENANT#*", "USER#*", "CLAIM#*", "MEMBER#*", "IPBLOCKS#*", "SETTINGS#*", "JOB#*"]
             - Effect: Allow
               Action: [dynamodb:DeleteItem]
               Resource: !GetAtt MainTable.Arn
@@ -1362,6 +1396,21 @@ Resources:
   RouteApiInvitations:
     Type: AWS::ApiGatewayV2::Route
     Properties: {ApiId: !Ref Api, RouteKey: "ANY /api/v1/invitations", Target: !Sub "integrations/${AdminIntegration}"}
+  RouteApiSettings:
+    Type: AWS::ApiGatewayV2::Route
+    Properties: {ApiId: !Ref Api, RouteKey: "ANY /api/v1/settings", Target: !Sub "integrations/${AdminIntegration}"}
+  RouteApiRoles:
+    Type: AWS::ApiGatewayV2::Route
+    Properties: {ApiId: !Ref Api, RouteKey: "ANY /api/v1/roles", Target: !Sub "integrations/${AdminIntegration}"}
+  RouteApiRolesBelow:
+    Type: AWS::ApiGatewayV2::Route
+    Properties: {ApiId: !Ref Api, RouteKey: "ANY /api/v1/roles/{proxy+}", Target: !Sub "integrations/${AdminIntegration}"}
+  RouteApiHooks:
+    Type: AWS::ApiGatewayV2::Route
+    Properties: {ApiId: !Ref Api, RouteKey: "ANY /api/v1/hooks", Target: !Sub "integrations/${AdminIntegration}"}
+  RouteApiHooksBelow:
+    Type: AWS::ApiGatewayV2::Route
+    Properties: {ApiId: !Ref Api, RouteKey: "ANY /api/v1/hooks/{proxy+}", Target: !Sub "integrations/${AdminIntegration}"}
   RouteApiOverview:
     Type: AWS::ApiGatewayV2::Route
     Properties: {ApiId: !Ref Api, RouteKey: "ANY /api/v1/overview", Target: !Sub "integrations/${AdminIntegration}"}

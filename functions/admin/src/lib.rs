@@ -1,5 +1,6 @@
-//! Users, tenants, roles, resources, webhooks and IP blocks.
+//! Users, tenants, roles, resources, settings, hooks, webhooks and IP blocks.
 
+mod hooks;
 mod ip_blocks;
 mod members;
 mod notifications;
@@ -7,6 +8,7 @@ mod overview;
 mod own_memberships;
 mod resources;
 mod roles;
+mod settings;
 mod tenants;
 mod transfer;
 mod users;
@@ -22,6 +24,8 @@ pub fn api() -> Api {
     members::routes(&mut api);
     own_memberships::routes(&mut api);
     roles::routes(&mut api);
+    settings::routes(&mut api);
+    hooks::routes(&mut api);
     resources::routes(&mut api);
     webhooks::routes(&mut api);
     ip_blocks::routes(&mut api);

@@ -10,6 +10,7 @@ use aegis_shared::model::principal::Principal;
 use aegis_shared::model::role::Role;
 use aegis_shared::model::tenant::Tenant;
 use aegis_shared::model::user::User;
+use aegis_shared::service::powers;
 use aegis_shared::service::user_edit::UserEdit;
 use aegis_shared::store::Page;
 use aegis_shared::{Error, Result, ensure};
@@ -61,6 +62,10 @@ pub async fn assign(
     let tenant = tenant_for(cx, who, &edit.user, named).await?;
     let (role, previous) = (tenant.role_named(role)?, edit.user.role_in(&tenant));
     who.role.check_hands_out(role)?;
+    if role.is_platform() {
+        // It takes the place of the user's role in every tenant.
+        powers::check_outranks_everywhere(cx, who, &edit.user).await?;
+    }
     if named.is_none() {
         edit.user.platform_role = None;
     }

@@ -1,9 +1,10 @@
 //! Tenants.
 
-use aegis_shared::http::{Access, Api, Created, Cx, Json, Listing, NoContent, Reply};
+use aegis_shared::http::{Access, Api, Created, Cx, Json, Listing, NoContent, Reply, nullable};
+use aegis_shared::model::app::object::Fields;
 use aegis_shared::model::audit::Entry;
 use aegis_shared::model::event::Event;
-use aegis_shared::model::id::TenantId;
+use aegis_shared::model::id::{TenantId, check_chosen};
 use aegis_shared::model::job::Task;
 use aegis_shared::model::name::Label;
 use aegis_shared::model::permission::Right;
@@ -11,7 +12,7 @@ use aegis_shared::model::principal::Principal;
 use aegis_shared::model::tenant::{Tenant, TenantRemoval, TenantStatus};
 use aegis_shared::model::time::{HOUR, Time};
 use aegis_shared::service::context::Context;
-use aegis_shared::store::{Key, Page, Span, Stored, lists};
+use aegis_shared::store::{Key, Lifelong, Page, Span, Stored, id_taken, lists};
 use aegis_shared::{Error, Result, ensure};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -33,9 +34,13 @@ pub fn routes(api: &mut Api) {
 
 #[derive(Deserialize, ToSchema)]
 struct NewTenant {
+    /// Left out, Aegis makes one. An id can be chosen only once, even if its tenant is deleted.
+    id: Option<TenantId>,
     name: Label,
     #[serde(default)]
     require_mfa: bool,
+    #[schema(value_type = Option<std::collections::BTreeMap<String, serde_json::Value>>)]
+    attributes: Option<Fields>,
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -44,6 +49,10 @@ struct TenantChange {
     /// Only a platform admin can change it.
     status: Option<TenantStatus>,
     require_mfa: Option<bool>,
+    /// Merged into what is there, where null removes a key. A platform role writes the platform's, and the tenant its own.
+    #[serde(default, deserialize_with = "nullable")]
+    #[schema(value_type = Option<std::collections::BTreeMap<String, serde_json::Value>>)]
+    attributes: Option<Option<Fields>>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -52,11 +61,16 @@ struct TenantView {
     name: Label,
     status: TenantStatus,
     require_mfa: bool,
+    /// The platform's for a platform role, and the tenant's own for anyone else.
+    #[schema(value_type = std::collections::BTreeMap<String, serde_json::Value>)]
+    attributes: Fields,
     created_at: Time,
 }
 
-fn view(Tenant { id, name, status, require_mfa, created_at, .. }: Tenant) -> TenantView {
-    TenantView { id, name, status, require_mfa, created_at }
+fn view(who: &Principal, tenant: Tenant) -> TenantView {
+    let attributes = tenant.attributes_of(who.acting_tenant()).fields();
+    let Tenant { id, name, status, require_mfa, created_at, .. } = tenant;
+    TenantView { id, name, status, require_mfa, attributes, created_at }
 }
 
 pub fn entry(cx: &Context, who: &Principal, event: Event, tenant: &Tenant) -> Entry {
@@ -76,17 +90,31 @@ pub async fn save(cx: &Context, before: Option<&Stored<Tenant>>, tenant: &Tenant
 }
 
 async fn create(cx: Cx, who: Principal, Json(given): Json<NewTenant>) -> Result<Created<TenantView>> {
-    let tenant = Tenant { require_mfa: given.require_mfa, ..Tenant::new(cx.random.id(), given.name, cx.now()) };
-    cx.retry(|| save(&cx, None, &tenant, entry(&cx, &who, Event::TenantCreated, &tenant))).await?;
-    Ok(Reply(view(tenant)))
+    let mut tenant = Tenant::new(given.id.clone().unwrap_or_else(|| cx.random.id()), given.name, cx.now());
+    tenant.require_mfa = given.require_mfa;
+    tenant.merge_attributes(None, given.attributes.as_ref())?;
+    if let Some(id) = &given.id {
+        check_chosen("id", id.as_str())?;
+        ensure!(cx.store.get(&Key::<TenantRemoval>::of(id)).await?.is_none(), id_taken("id"));
+        tenant.imported_at = Some(tenant.created_at);
+    }
+    cx.retry(|| async {
+        let mut tx = cx.store.tx();
+        given.id.iter().fold(&mut tx, |tx, id| tx.claim_id(Lifelong::Tenant(id), "id"));
+        tx.claim(&tenant, id_taken("id")).audit(entry(&cx, &who, Event::TenantCreated, &tenant));
+        cx.store.commit(tx).await
+    })
+    .await?;
+    Ok(Reply(view(&who, tenant)))
 }
 
-async fn list(cx: Cx, _: Principal, Listing(paging): Listing) -> Result<Page<TenantView>> {
-    Ok(cx.store.listed::<Tenant>(lists::TENANTS, &Span::all(), &paging).await?.map(|tenant| view(tenant.into_value())))
+async fn list(cx: Cx, who: Principal, Listing(paging): Listing) -> Result<Page<TenantView>> {
+    let page = cx.store.listed::<Tenant>(lists::TENANTS, &Span::all(), &paging).await?;
+    Ok(page.map(|tenant| view(&who, tenant.into_value())))
 }
 
 async fn read(cx: Cx, who: Principal, (): ()) -> Result<Reply<TenantView>> {
-    in_path(&cx, &who, Right::USERS_READ).await.map(|tenant| Reply(view(tenant.into_value())))
+    in_path(&cx, &who, Right::USERS_READ).await.map(|tenant| Reply(view(&who, tenant.into_value())))
 }
 
 async fn update(cx: Cx, who: Principal, Json(given): Json<TenantChange>) -> Result<Reply<TenantView>> {
@@ -104,9 +132,10 @@ async fn update(cx: Cx, who: Principal, Json(given): Json<TenantChange>) -> Resu
         }
         tenant.name = given.name.clone().unwrap_or(tenant.name);
         tenant.require_mfa = given.require_mfa.unwrap_or(tenant.require_mfa);
-        save(&cx, Some(&stored), &tenant, entry(&cx, &who, Event::TenantUpdated, &tenant))
-            .await
-            .map(|()| Reply(view(tenant)))
+        given.attributes.iter().try_for_each(|patch| tenant.merge_attributes(who.acting_tenant(), patch.as_ref()))?;
+        let entry = entry(&cx, &who, Event::TenantUpdated, &tenant);
+        let entry = entry.with("attributes_changed", given.attributes.is_some().then_some(true));
+        save(&cx, Some(&stored), &tenant, entry).await.map(|()| Reply(view(&who, tenant)))
     })
     .await
 }
@@ -126,7 +155,7 @@ async fn delete(cx: Cx, who: Principal, (): ()) -> Result<NoContent> {
             _ => return Err(Error::not_found("tenant")),
         };
         tx.save(removal.as_ref(), &TenantRemoval { tenant_id: id.clone(), started_at: cx.now() });
-        tx.create(&cx.job(Task::PurgeTenant { tenant_id: id.clone() }));
+        tx.create(&cx.job(Task::PurgeTenant { tenant_id: id.clone() })).retire_id(Lifelong::Tenant(&id));
         cx.store.commit(tx).await
     })
     .await?;

@@ -5,6 +5,7 @@ mod event;
 
 use std::sync::Arc;
 
+use aegis_shared::model::claims::AccessClaims;
 use aegis_shared::model::principal::Principal;
 use aegis_shared::service::admission::{Cookies, Request};
 use aegis_shared::service::app::App;
@@ -12,7 +13,7 @@ use aegis_shared::service::context::Context;
 use aegis_shared::service::rate_limit::Counter;
 use aegis_shared::{Error, Kind, Result, ensure};
 use lambda_runtime::Diagnostic;
-use serde_json::{Value, json};
+use serde_json::{Map, Value, json};
 
 pub use crate::event::Event;
 use crate::event::Gateway;
@@ -45,8 +46,8 @@ impl Authorizer {
         let simple = gateway == Gateway::HttpV2
             && event.stage_variable("aegis_response").map_or(self.simple_answers, |form| form == "simple");
         let error = match outcome {
-            Ok(who) if gateway == Gateway::AppSync => return Ok(answer::for_appsync(Some(&who))),
-            Ok(who) => return Ok(answer::verdict(true, simple, who.subject(), event.arn(), answer::identity(&who))),
+            Ok((_, identity)) if gateway == Gateway::AppSync => return Ok(answer::for_appsync(Some(identity))),
+            Ok((who, identity)) => return Ok(answer::verdict(true, simple, who.subject(), event.arn(), identity)),
             Err(error) => error,
         };
         cx.report(&error);
@@ -62,7 +63,8 @@ impl Authorizer {
     }
 }
 
-async fn admit(cx: &Context, event: &Event, headers: &http::HeaderMap) -> Result<Principal> {
+/// The caller, and the context that the service gets.
+async fn admit(cx: &Context, event: &Event, headers: &http::HeaderMap) -> Result<(Principal, Map<String, Value>)> {
     let (method, origin) = (event.method(headers)?, event.origin(headers, cx.settings.production));
     let request = Request {
         method: &method,
@@ -75,11 +77,16 @@ async fn admit(cx: &Context, event: &Event, headers: &http::HeaderMap) -> Result
         counter: Counter::default(),
     };
     let audiences = event.stage_variable("aegis_audience").or(cx.env.get("AUTHORIZER_AUDIENCE"));
-    cx.admit(&request, |who| {
+    let rule = |who: &Principal| {
         ensure!(!who.is_service(), Error::forbidden("A service key is for calling Aegis itself"));
-        let accepted = audiences.is_none_or(|list| list.split([',', ' ']).any(|audience| audience == who.audience()));
+        let accepted = match audiences {
+            Some(list) => list.split([',', ' ']).any(|audience| audience == who.audience()),
+            None => !who.claims().is_some_and(AccessClaims::is_of_document_client),
+        };
         ensure!(accepted, Error::forbidden("This credential is meant for another audience"));
         who.check_unrestricted()
-    })
-    .await
+    };
+    let who = cx.admit(&request, rule).await?;
+    let identity = answer::identity(&who, &cx.product().await?.claims);
+    Ok((who, identity))
 }

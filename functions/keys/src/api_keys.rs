@@ -1,6 +1,6 @@
 //! API keys, which act for the user who made them.
 
-use aegis_shared::http::{Access, Api, Created, Cx, Json, Listing, NoContent, Query, Reply};
+use aegis_shared::http::{Access, Api, Cx, Json, Listing, NoContent, Query, Reply, Revealing};
 use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{TenantId, UserId};
 use aegis_shared::model::key::{ApiKey, MAX_KEYS, Owner, Scope};
@@ -41,7 +41,7 @@ struct NewApiKey {
     rate_limit_per_minute: Option<u32>,
 }
 
-async fn create(cx: Cx, who: Principal, Json(given): Json<NewApiKey>) -> Result<Created<KeyView>> {
+async fn create(cx: Cx, who: Principal, Json(given): Json<NewApiKey>) -> Result<Revealing<KeyView>> {
     let (user, scope) = (who.user()?, given.scope.unwrap_or(Scope::Read));
     if let Some(own) = who.key_scope().filter(|own| scope > *own) {
         return Err(own.refusal());
@@ -121,9 +121,9 @@ struct KeyLimit {
 async fn set_limit(cx: Cx, who: Principal, Json(given): Json<KeyLimit>) -> Result<Reply<KeyView>> {
     cx.retry(|| async {
         let stored = managed(&cx, &who).await?;
-        issue::check_limit(
-            &cx,
+        cx.check_own_limit(
             &who,
+            Right::KEYS_MANAGE,
             stored.tenant_id.as_ref(),
             given.rate_limit_per_minute.unwrap_or(cx.settings.caller_limit),
         )?;

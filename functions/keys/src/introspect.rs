@@ -1,7 +1,8 @@
 //! Introspection, for services that are not behind the authorizer.
 
 use aegis_shared::http::{Access, Api, Cx, Introspection, JsonOrForm};
-use aegis_shared::model::id::{ClientId, DeviceId, KeyId, SessionId, TenantId};
+use aegis_shared::model::claims::AccessClaims;
+use aegis_shared::model::id::{DeviceId, KeyId, SessionId, TenantId};
 use aegis_shared::model::key::Scope;
 use aegis_shared::model::permission::Permission;
 use aegis_shared::model::principal::{Credential, Principal};
@@ -28,6 +29,9 @@ struct Inquiry {
     /// An access token, an API key, a device credential or the value of a `sessionid` cookie.
     token: Secret,
     tenant_id: Option<TenantId>,
+    /// If given, a credential for any other audience is inactive. The token of a client that is known only by its
+    /// metadata document is inactive without it.
+    audience: Option<String>,
     /// For a key-bound credential: the `DPoP` header that came with it, and that request's `method` and `url`.
     dpop: Option<String>,
     method: Option<String>,
@@ -49,7 +53,7 @@ struct Introspected {
     device_id: Option<DeviceId>,
     /// The service must hold an API key to this, as the authorizer does.
     key_scope: Option<Scope>,
-    client_id: Option<ClientId>,
+    client_id: Option<String>,
     scope: Option<String>,
 }
 
@@ -90,6 +94,8 @@ async fn live(cx: &Cx, service: &Principal, given: &Inquiry) -> Result<Principal
         who.restriction.is_none() && !who.is_service() && (tenant.is_none() || who.tenant_id == tenant),
         inactive()
     );
+    let any_will_do = !who.claims().is_some_and(AccessClaims::is_of_document_client);
+    ensure!(given.audience.as_ref().map_or(any_will_do, |wanted| wanted == who.audience()), inactive());
     if let Some(jkt) = who.bound_key() {
         check_proof(cx, given, jkt).await?;
     }

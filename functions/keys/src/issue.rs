@@ -1,6 +1,6 @@
 //! What API keys and service keys have in common: making, showing and revoking one.
 
-use aegis_shared::http::{Created, Cx, NoContent, Reply};
+use aegis_shared::http::{Cx, NoContent, Revealing, Reveals};
 use aegis_shared::model::audit::Entry;
 use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{KeyId, TenantId, UserId};
@@ -34,6 +34,7 @@ pub struct KeyView {
     name: Label,
     /// Only in the answer that creates the key.
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
     key: Option<Secret>,
     key_prefix: String,
     /// This, `role` and `user_id` are null on a service key.
@@ -46,6 +47,10 @@ pub struct KeyView {
     expires_at: Option<Time>,
     /// To the minute.
     last_used_at: Option<Time>,
+}
+
+impl Reveals for KeyView {
+    const SECRET_FIELD: &'static str = "key";
 }
 
 impl From<ApiKey> for KeyView {
@@ -88,22 +93,14 @@ pub fn entry(cx: &Context, who: &Principal, key: &ApiKey, event: Event) -> Entry
         .with("owner_id", key.owner.as_ref().map(|owner| &owner.user_id))
 }
 
-/// A tenant's admin may hold a key below the deployment's limit; only a platform admin may lift one above it.
-pub fn check_limit(cx: &Context, who: &Principal, tenant: Option<&TenantId>, limit: u32) -> Result<()> {
-    ensure!(limit > 0, Error::field("rate_limit_per_minute", "must be at least 1"));
-    let own = who.key().and_then(|key| key.rate_limit_per_minute);
-    ensure!(own.is_none_or(|own| limit <= own), Error::forbidden("A key cannot set a rate limit above its own"));
-    who.require(Right::KEYS_MANAGE, tenant.filter(|_| limit <= cx.settings.caller_limit))
-}
-
-pub async fn create(cx: &Context, who: &Principal, order: Order) -> Result<Created<KeyView>> {
+pub async fn create(cx: &Context, who: &Principal, order: Order) -> Result<Revealing<KeyView>> {
     let Order { name, owner, tenant_id, expires_at, rate_limit_per_minute } = order;
     ensure!(expires_at.is_none_or(|end| end > cx.now()), Error::field("expires_at", "must be in the future"));
     let parent_ends = who.key().and_then(|parent| parent.expires_at);
     let outlives = parent_ends.zip(expires_at).is_some_and(|(parent, own)| own > parent);
     ensure!(!outlives, Error::forbidden("A key cannot make a key that outlives it"));
     if let Some(limit) = rate_limit_per_minute {
-        check_limit(cx, who, tenant_id.as_ref(), limit)?;
+        cx.check_own_limit(who, Right::KEYS_MANAGE, tenant_id.as_ref(), limit)?;
     }
     let secret = cx.random.hex_secret(if owner.is_some() { API_KEY_PREFIX } else { SERVICE_KEY_PREFIX });
     let key = ApiKey {
@@ -122,9 +119,12 @@ pub async fn create(cx: &Context, who: &Principal, order: Order) -> Result<Creat
     let entry = entry(cx, who, &key, key.either(Event::ApiKeyCreated, Event::ServiceKeyCreated));
     // Whoever has stolen a short-lived token could make it last this way.
     let (subject, more) = announcement(&key);
-    let notice = cx.notice(who.user()?, &subject, &more, who.sole_tenant());
-    cx.retry(|| cx.store.write(|tx| tx.create(&key).create(&notice).audit(entry.clone()))).await?;
-    Ok(Reply(KeyView { key: Some(secret), ..key.into() }))
+    let notice = who.user.as_ref().map(|user| cx.notice(user, &subject, &more, who.sole_tenant()));
+    cx.retry(|| {
+        cx.store.write(|tx| notice.iter().fold(tx, |tx, job| tx.create(job)).create(&key).audit(entry.clone()))
+    })
+    .await?;
+    Ok(Revealing(KeyView { key: Some(secret), ..key.into() }))
 }
 
 /// Each subject has its own allowance of mail, so that harmless keys cannot hide a strong one.

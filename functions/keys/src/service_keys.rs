@@ -1,6 +1,6 @@
 //! Service keys, with which other services introspect tokens, register resources and append to the audit log.
 
-use aegis_shared::http::{Access, Api, Created, Cx, InTenant, Json, Listing, NoContent, Query};
+use aegis_shared::http::{Access, Api, Cx, InTenant, Json, Listing, NoContent, Query, Revealing};
 use aegis_shared::model::id::TenantId;
 use aegis_shared::model::key::ApiKey;
 use aegis_shared::model::name::Label;
@@ -31,7 +31,7 @@ struct NewServiceKey {
     rate_limit_per_minute: Option<u32>,
 }
 
-async fn create(cx: Cx, who: Principal, Json(given): Json<NewServiceKey>) -> Result<Created<KeyView>> {
+async fn create(cx: Cx, who: Principal, Json(given): Json<NewServiceKey>) -> Result<Revealing<KeyView>> {
     crate::ceiling::check_may_create(&who)?;
     let NewServiceKey { name, tenant_id, expires_at, rate_limit_per_minute } = given;
     let tenant_id = cx.existing_realm(&who, Right::KEYS_MANAGE, tenant_id).await?;

@@ -7,6 +7,7 @@ mod links;
 mod login;
 mod me;
 mod metadata;
+mod move_in;
 mod pages;
 mod passkeys;
 mod refresh;

@@ -6,7 +6,7 @@ use aegis_shared::model::id::{TenantId, UserId};
 use aegis_shared::model::lockout::{Attempts, Guessed, Lock};
 use aegis_shared::model::name::{excerpt, fold};
 use aegis_shared::model::secret::{Secret, derived_id};
-use aegis_shared::model::session::SignInMethod;
+use aegis_shared::model::session::{Proof, SignInMethod};
 use aegis_shared::model::user::User;
 use aegis_shared::service::address_slot::Aim;
 use aegis_shared::service::context::{Context, alongside};
@@ -19,6 +19,7 @@ use utoipa::ToSchema;
 
 use crate::answer::{self, SignInAnswer};
 use crate::guess::{Guess, lock_for};
+use crate::move_in;
 
 pub fn routes(api: &mut Api) {
     api.open("POST /api/v1/auth/login", "Sign in with a password", login).crowded();
@@ -114,12 +115,17 @@ pub async fn with_password(
             tenant: name.1,
         };
         let check = |reserved| async {
+            let (user, reserved) = match Box::pin(move_in::by_hook(cx, name, user.as_deref(), password)).await? {
+                Some(moved) => Account::read(cx, &moved).await?,
+                None => (user.clone(), Some(reserved)),
+            };
             let stored = user.as_ref().and_then(|user| user.password.as_ref());
             let correct = cx.verify_password(stored, password).await?;
-            let user = user.clone().ok_or_else(|| Error::unauthorized("unknown_user"))?;
+            let user = user.ok_or_else(|| Error::unauthorized("unknown_user"))?;
             ensure!(correct, Error::unauthorized("invalid_password"));
-            let sign_in = &SignIn { proof: user.password_proof(), ..sign_in.clone() };
-            let account = Account::new(UserEdit::of(cx, user), Some(reserved));
+            let begun_in = name.1.filter(|tenant| user.membership(tenant).is_some()).cloned();
+            let sign_in = &SignIn { proof: Proof { begun_in, ..user.password_proof() }, ..sign_in.clone() };
+            let account = Account::new(UserEdit::of(cx, user), reserved);
             // A refused account keeps the slot as a wrong guess does, or the limit would tell its password.
             cx.check_may_sign_in(&account, sign_in).await?;
             alongside(slot.give_back(), finish(cx, account, (password, &guess.lock), sign_in)).await.1

@@ -1,18 +1,23 @@
-//! Who the caller is.
+//! Who the caller is, and what they may say of themselves.
 
-use aegis_shared::Result;
-use aegis_shared::http::{Access, Api, Cx, Reply};
+use aegis_shared::http::{Access, Api, Body, Cx, Input, Json, Operation, Reply, nullable};
+use aegis_shared::model::app::object::Fields;
+use aegis_shared::model::app::profile::{NotesChange, Profile, ProfileChange};
+use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{SessionId, TenantId, UserId};
 use aegis_shared::model::name::{Email, Label, Username};
 use aegis_shared::model::permission::Permission;
-use aegis_shared::model::principal::{Principal, Restriction};
+use aegis_shared::model::principal::{OWN_SIGN_IN_REQUIRED, Principal, Restriction};
 use aegis_shared::model::role::Role;
 use aegis_shared::model::user::{Membership, User};
-use serde::Serialize;
+use aegis_shared::service::user_edit::UserEdit;
+use aegis_shared::{Error, Result, ensure};
+use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 pub fn routes(api: &mut Api) {
     api.guarded("GET /api/v1/auth/me", "The caller, with their present role and permissions", Access::Profile, me);
+    api.guarded("PATCH /api/v1/auth/me", "Change your own name, profile and preferences", Access::User, update);
 }
 
 #[derive(Serialize, ToSchema)]
@@ -22,6 +27,10 @@ struct Me {
     email_verified: bool,
     username: Option<Username>,
     name: Option<Label>,
+    #[serde(flatten)]
+    profile: Profile,
+    #[schema(value_type = std::collections::BTreeMap<String, serde_json::Value>)]
+    preferences: Fields,
     role: String,
     level: u8,
     tenant_id: Option<TenantId>,
@@ -71,9 +80,55 @@ async fn tenants(cx: &Cx, who: &Principal, user: &User) -> Result<Vec<MyTenant>>
     Ok(tenants)
 }
 
+#[derive(Deserialize, ToSchema)]
+struct OwnChange {
+    #[serde(default, deserialize_with = "nullable")]
+    name: Option<Option<Label>>,
+}
+
+/// Read only to be refused, so that nobody takes them for saved.
+struct ForAdmins(NotesChange);
+
+impl Input for ForAdmins {
+    fn read(cx: &Cx, body: Body) -> Result<Self> {
+        Json::read(cx, body).map(|Json(notes)| Self(notes))
+    }
+
+    fn describe(_: &mut Operation) {}
+}
+
+async fn update(
+    cx: Cx,
+    who: Principal,
+    (ForAdmins(notes), (Json(own), Json(profile))): (ForAdmins, (Json<OwnChange>, Json<ProfileChange>)),
+) -> Result<Reply<Me>> {
+    if let Some(field) = notes.fields().first() {
+        return Err(Error::forbidden(format!(
+            "Only an admin can change '{field}'. Keep your own data in 'preferences'"
+        )));
+    }
+    let fields = [Vec::from_iter(own.name.is_some().then_some("name")), profile.fields()].concat();
+    ensure!(!fields.is_empty(), Error::invalid("The body names nothing that can be changed"));
+    cx.retry(|| async {
+        let mut edit = UserEdit::load(&cx, &who.user()?.id).await?;
+        // Every tenant of the user's shows this profile.
+        ensure!(edit.user.is_spoken_for_by(who.sole_tenant()), Error::forbidden(OWN_SIGN_IN_REQUIRED));
+        edit.user.name = own.name.clone().unwrap_or(edit.user.name.take());
+        profile.apply(&mut edit.user)?;
+        let entry = cx.entry_by(&who, Event::UserUpdated).on("user", &edit.user.id).with("email", &edit.user.email);
+        edit.tx.audit(entry.with("fields", &fields));
+        let shown = show(&cx, &who, &edit.user).await?;
+        edit.commit().await.map(|_| shown)
+    })
+    .await
+}
+
 async fn me(cx: Cx, who: Principal, (): ()) -> Result<Reply<Me>> {
-    let user = who.user()?;
-    let (tenants, factors) = (tenants(&cx, &who, user).await?, user.factors_asked(who.backer()));
+    show(&cx, &who, who.user()?).await
+}
+
+async fn show(cx: &Cx, who: &Principal, user: &User) -> Result<Reply<Me>> {
+    let (tenants, factors) = (tenants(cx, who, user).await?, user.factors_asked(who.backer()));
     let app = factors.iter().find(|set| set.has_totp());
     Ok(Reply(Me {
         id: user.id.clone(),
@@ -81,6 +136,8 @@ async fn me(cx: Cx, who: Principal, (): ()) -> Result<Reply<Me>> {
         email_verified: user.email_verified,
         username: user.username.clone(),
         name: user.name.clone(),
+        profile: user.profile.clone(),
+        preferences: user.preferences.fields(),
         role: who.role.name.clone(),
         level: who.role.level,
         tenant_id: who.tenant_id.clone(),

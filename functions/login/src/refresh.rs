@@ -21,7 +21,8 @@ use crate::answer::{self, SignedIn};
 
 pub fn routes(api: &mut Api) {
     api.open("POST /api/v1/auth/refresh", "Rotate the refresh token and get a new access token", refresh)
-        .limited_by_handler();
+        .limited_by_handler()
+        .body_is_optional();
 }
 
 #[derive(Deserialize, ToSchema)]

@@ -5,19 +5,27 @@ use aegis_shared::http::{Api, Cx, Fields, Form, Query};
 use aegis_shared::model::audit::Outcome;
 use aegis_shared::model::event::Event;
 use aegis_shared::model::id::TenantId;
+use aegis_shared::model::network::is_loopback;
+use aegis_shared::model::oauth::Grant;
 use aegis_shared::model::principal::Principal;
 use aegis_shared::model::secret::from_base64url;
 use aegis_shared::model::time::Time;
+use aegis_shared::model::user::User;
 use aegis_shared::service::admission::unless_dead;
 use aegis_shared::service::user_edit::UserEdit;
 use aegis_shared::{Error, Kind, Result, ensure};
 use serde::{Deserialize, Serialize};
+use url::Url;
 use utoipa::ToSchema;
 
 use crate::clients::{self, Client, GrantType};
 use crate::token::{Code, IdTokenHint};
 use crate::visitor::{self, Visitor, host_of};
 use crate::{consent, refusal};
+
+/// Our own name for it, and those of OpenID's PAPE and of REFEDS.
+pub const MFA_VALUES: [&str; 3] =
+    ["mfa", "http://schemas.openid.net/pape/policies/2007/06/multi-factor", "https://refeds.org/profile/mfa"];
 
 pub fn routes(api: &mut Api) {
     api.open("GET /oauth/authorize", "Start an authorization", |cx, Query(request)| authorize(cx, request, None))
@@ -48,6 +56,10 @@ struct AuthorizationRequest {
     login_hint: Option<String>,
     id_token_hint: Option<String>,
     dpop_jkt: Option<String>,
+    /// The audience of the access tokens, for a client that lists `resources`.
+    resource: Option<String>,
+    /// `mfa` asks for a sign-in with a second factor.
+    acr_values: Option<String>,
     request: Option<String>,
     request_uri: Option<String>,
     /// Set by Aegis when it sends the browser to sign in again: the sign-in must be later than this.
@@ -78,6 +90,11 @@ impl AuthorizationRequest {
             .map_err(|_| refusal("invalid_request", "max_age must be a number"))
     }
 
+    /// The value by which the client asks for a second factor. Other values are wishes that mean nothing here.
+    fn mfa_asked(&self) -> Option<&str> {
+        self.acr_values.as_deref()?.split(' ').find(|value| MFA_VALUES.contains(value))
+    }
+
     fn check(&self, client: &Client) -> Result<()> {
         let malformed = |description| refusal("invalid_request", description);
         ensure!(self.request.is_none(), refusal("request_not_supported", "Request objects are not supported"));
@@ -94,10 +111,16 @@ impl AuthorizationRequest {
         client.check_grant(GrantType::AuthorizationCode)?;
         let challenge =
             self.code_challenge.as_deref().and_then(from_base64url).is_some_and(|digest| digest.len() == 32);
-        ensure!(
-            challenge && self.code_challenge_method.as_deref() == Some("S256"),
-            malformed("PKCE is required, with code_challenge_method=S256")
-        );
+        let (proved, absent) =
+            (challenge && self.code_challenge_method.as_deref() == Some("S256"), self.code_challenge.is_none());
+        let rule = if absent && !client.is_public() {
+            "PKCE is required, with code_challenge_method=S256, unless an admin sets require_pkce to false on the client"
+        } else if absent {
+            "PKCE is required, with code_challenge_method=S256. Only a client that authenticates can have require_pkce false"
+        } else {
+            "PKCE is required, with code_challenge_method=S256"
+        };
+        ensure!(proved || (absent && client.pkce_optional), malformed(rule));
         ensure!(
             !self.prompts("none") || self.prompt.as_deref() == Some("none"),
             malformed("prompt=none cannot be combined with another value")
@@ -169,23 +192,59 @@ impl AuthorizationRequest {
 /// `allowed` is the answer to the consent page, if this is one.
 async fn authorize(cx: Cx, request: AuthorizationRequest, allowed: Option<bool>) -> Result<Answer> {
     // Until the address is known to be the client's, errors are shown here and nobody is sent anywhere.
-    let client = Client::find(&cx, request.client_id.as_deref())
+    let client = Client::of_request(&cx, request.client_id.as_deref())
         .await?
         .ok_or_else(|| Error::invalid("The app's client_id is not registered"))?;
     let redirect_uri = request.redirect_uri.as_deref().filter(|uri| clients::is_registered(&client.redirect_uris, uri));
     let redirect_uri =
         redirect_uri.ok_or_else(|| Error::invalid("The app's redirect_uri is missing or not registered"))?;
-    match decide(&cx, &client, &request, redirect_uri, allowed).await {
+    let answer = match decide(&cx, &client, &request, redirect_uri, allowed).await {
         Err(error) if error.kind == Kind::Invalid => {
             // An app that asks in silence must be answered in silence.
             let silent = request.prompts("none") && error.code == "login_required";
-            if !silent && !visitor::may_be_sent_to(&cx, &client).await? {
+            let sendable = match client.document {
+                // Anyone can publish a document, so only the user's own click leads to its address on the web.
+                Some(_) => allowed.is_some() || !is_on_the_web(redirect_uri),
+                None => silent || visitor::may_be_sent_to(&cx, &client).await?,
+            };
+            if !sendable {
                 return cx.same_site_hop().ok_or(error);
             }
-            Ok(request.respond(&cx, redirect_uri, &[("error", error.code), ("error_description", &error.detail)]))
+            request.respond(&cx, redirect_uri, &[("error", error.code), ("error_description", &error.detail)])
         }
-        outcome => outcome,
-    }
+        outcome => outcome?,
+    };
+    // With `prompt=none` there is nothing to click, so the app may have the answer in a hidden frame.
+    Ok(match web_origin(redirect_uri).filter(|_| request.prompts("none")) {
+        Some(origin) => Answer::Framed(Box::new(answer), origin),
+        None => answer,
+    })
+}
+
+fn is_on_the_web(uri: &str) -> bool {
+    Url::parse(uri).is_ok_and(|url| url.scheme() == "https" && !is_loopback(&url))
+}
+
+/// As a source of a content security policy, which has no way to quote.
+fn web_origin(uri: &str) -> Option<String> {
+    let origin = Url::parse(uri).ok().filter(|url| url.scheme().starts_with("http"))?.origin().ascii_serialization();
+    origin.bytes().all(|byte| byte.is_ascii_alphanumeric() || b":/.-".contains(&byte)).then_some(origin)
+}
+
+fn consent_page(
+    client: &Client,
+    request: &AuthorizationRequest,
+    user: &User,
+    grant: (&[String], Option<&str>),
+) -> Page {
+    let ((scopes, resource), redirect_uri) = (grant, request.redirect_uri.as_deref().unwrap_or_default());
+    let page =
+        consent::page(client, user, scopes).points(Vec::from_iter(resource.map(|uri| format!("Use {uri} as you"))));
+    let local = client.document.is_some() && !is_on_the_web(redirect_uri);
+    let warning =
+        if local { " That is a program on this device: allow it only if you have just started it." } else { "" };
+    let page = page.form(&request.url("/oauth/consent")).choice("Allow", "Deny");
+    page.note(format!("Either way you go on to {}.{warning}", host_of(redirect_uri)))
 }
 
 async fn decide(
@@ -196,15 +255,19 @@ async fn decide(
     allowed: Option<bool>,
 ) -> Result<Answer> {
     request.check(client)?;
-    let scopes = client.granted_scopes(request.scope.as_deref())?;
+    let (scopes, resource) =
+        (client.granted_scopes(request.scope.as_deref())?, client.resource(request.resource.as_deref())?);
     let interact = |code, answer: Answer| {
         if request.prompts("none") { Err(refusal(code, "The user would have to be asked")) } else { Ok(answer) }
     };
     let who = match visitor::of(cx, client).await? {
         Visitor::Ready(who) if request.is_met_by(cx, &who).await? => who,
         visitor @ (Visitor::Ready(_) | Visitor::SignedOut | Visitor::KeptToProvider) => {
+            // A frame of another site gets no cookie, however often it hops.
+            let framed = matches!(cx.header("sec-fetch-dest"), Some("iframe" | "frame"));
             return cx
                 .same_site_hop()
+                .filter(|_| !framed)
                 .map_or_else(|| interact("login_required", request.to_sign_in(cx, client, &visitor)), Ok);
         }
         Visitor::Owing(owed) => {
@@ -219,13 +282,23 @@ async fn decide(
         Visitor::Outsider => return Err(refusal("access_denied", "The user has no access to this client's tenant")),
     };
     let (user, session) = (who.user()?, who.session()?);
+    if request.mfa_asked().is_some() && session.proof.second_factor.is_none() {
+        return if user.has_factor_for(who.backer()) {
+            interact("login_required", request.to_sign_in(cx, client, &Visitor::SignedOut))
+        } else {
+            interact(
+                "interaction_required",
+                visitor::add_factor(client.name.as_str(), &request.url("/oauth/authorize")),
+            )
+        };
+    }
     let settled = !request.prompts("consent") && consent::is_settled(user, session, client, &scopes, redirect_uri);
     match allowed {
         None if !settled => {
-            let host = host_of(redirect_uri);
-            let page =
-                consent::page(client, user, &scopes).form(&request.url("/oauth/consent")).choice("Allow", "Deny");
-            return interact("consent_required", page.note(format!("Either way you go on to {host}.")).into());
+            return interact(
+                "consent_required",
+                consent_page(client, request, user, (&scopes, resource.as_deref())).into(),
+            );
         }
         Some(false) => {
             cx.audit(client.concerns(cx.entry_by(&who, Event::ConsentRefused)).outcome(Outcome::Denied)).await?;
@@ -236,16 +309,12 @@ async fn decide(
     let secret = cx.random.hex_secret("");
     cx.retry(|| async {
         let mut edit = UserEdit::own(cx, session).await?;
+        let consent_id = consent::give(cx, &mut edit, session, client, &scopes, allowed.is_some());
+        consent::watch(&mut edit.user, client, &consent_id, &session.id);
+        let grant = crate::token::new_grant(cx, client, session, consent_id, scopes.clone(), who.tenant_id.as_ref());
         let code = Code {
             digest: secret.digest(),
-            grant: crate::token::new_grant(
-                cx,
-                client,
-                session,
-                consent::give(cx, &mut edit, session, client, &scopes, allowed.is_some()),
-                scopes.clone(),
-                who.tenant_id.as_ref(),
-            ),
+            grant: Grant { resource: resource.clone(), acr: request.mfa_asked().map(str::to_owned), ..grant },
             redirect_uri: redirect_uri.to_owned(),
             challenge: request.code_challenge.clone().unwrap_or_default(),
             nonce: request.nonce.clone(),

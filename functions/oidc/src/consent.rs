@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use aegis_shared::http::page::Page as Html;
 use aegis_shared::http::{Access, Api, Cx, NoContent};
 use aegis_shared::model::event::Event;
-use aegis_shared::model::id::{ClientId, GrantId};
+use aegis_shared::model::id::{ClientId, GrantId, SessionId};
 use aegis_shared::model::name::Label;
 use aegis_shared::model::principal::Principal;
 use aegis_shared::model::session::{EndReason, Session};
@@ -20,11 +20,15 @@ use url::Url;
 use utoipa::ToSchema;
 
 use crate::clients::Client;
+use crate::visitor::host_of;
 
 /// They live in the user's record, which every request reads. The oldest gives way.
 const MAX_CONSENTS: usize = 50;
 /// Apart from those, for each tenant that backs some of the user's sessions.
 const MAX_TENANTS_CONSENTS: usize = 20;
+
+/// One client watches this many of a user's sessions. It is told that an older one has ended for it.
+const MAX_WATCHED: usize = 20;
 
 pub fn routes(api: &mut Api) {
     api.guarded("GET /api/v1/oauth/consents", "List the apps that you have authorised", Access::Session, list);
@@ -47,6 +51,9 @@ fn was_asked(consent: &Consent, client: &Client) -> bool {
 
 /// Whether the client may go ahead without the consent page.
 pub fn is_settled(user: &User, session: &Session, client: &Client, scopes: &[String], redirect_uri: &str) -> bool {
+    if client.document.is_some() {
+        return false;
+    }
     // A tenant calls its app the user's own only if the user is nobody else's.
     let exempt = client.first_party && client.tenant_id.as_ref().is_none_or(|tenant| user.belongs_only_to(tenant));
     // Any program on the device can pose as a public client that has no https address (RFC 8252, section 8.6).
@@ -72,9 +79,8 @@ pub fn give(
         consents.extract_if(.., |consent| consent.client_id == client.id && consent.confined_to == *backer).next();
     // A yes to these scopes is none to others that were taken unasked.
     let kept = earlier.as_ref().filter(enough);
-    let allowed =
-        |scope: &&String| scopes.contains(scope) || kept.is_some_and(|earlier| earlier.scopes.contains(scope));
-    let scopes: Vec<_> = client.scopes.iter().filter(allowed).cloned().collect();
+    let scopes =
+        client.in_order(scopes.iter().chain(kept.iter().flat_map(|earlier| &earlier.scopes)).map(String::as_str));
     let id = earlier.as_ref().map_or_else(|| cx.random.id(), |earlier| earlier.id.clone());
     let limit = if backer.is_some() { MAX_TENANTS_CONSENTS } else { MAX_CONSENTS };
     let excess = (consents.iter().filter(|consent| consent.confined_to == *backer).count() + 1).saturating_sub(limit);
@@ -86,10 +92,21 @@ pub fn give(
         granted_at: cx.now(),
         confined_to: backer.clone(),
         asked: Some(asked),
+        watched: earlier.map(|earlier| earlier.watched).unwrap_or_default(),
+        document: client.document.as_ref().map(ToString::to_string),
     });
     let entry = cx.entry(Event::ConsentGranted).of_member(&edit.user, session.tenant());
     edit.tx.audit(client.concerns(entry).with("scopes", scopes));
     id
+}
+
+/// Has the client told when this session ends, if it has an address for that.
+pub fn watch(user: &mut User, client: &Client, consent_id: &GrantId, session: &SessionId) {
+    let wanted = |consent: &&mut Consent| consent.id == *consent_id && client.backchannel_logout_uri.is_some();
+    if let Some(consent) = user.consents.iter_mut().find(wanted).filter(|consent| !consent.watched.contains(session)) {
+        consent.watched.drain(..(consent.watched.len() + 1).saturating_sub(MAX_WATCHED));
+        consent.watched.push(session.clone());
+    }
 }
 
 pub fn page(client: &Client, user: &User, scopes: &[String]) -> Html {
@@ -97,12 +114,24 @@ pub fn page(client: &Client, user: &User, scopes: &[String]) -> Html {
         "openid" => "Know who you are".to_owned(),
         "profile" => "See your name and user name".to_owned(),
         "email" => "See your e-mail address".to_owned(),
+        "phone" => "See your phone number".to_owned(),
+        "roles" => "See your role".to_owned(),
+        "groups" => "See your role and groups".to_owned(),
+        "offline_access" if client.lasting_grants => {
+            "Keep its access after you sign out, until you withdraw it".to_owned()
+        }
         "offline_access" => "Keep its access while your session lasts".to_owned(),
-        other => format!("Act for you with “{other}”"),
+        other => format!("Act for you with “{other}”, as far as you may yourself"),
     };
-    let page = Html::new(format!("Allow {}?", client.name))
-        .text(format!("You are signed in as {}. This app asks to:", user.email));
-    page.points(scopes.iter().map(words).collect())
+    let declared =
+        (!client.claims.is_empty()).then(|| "See details that your administrators keep about you".to_owned());
+    let mut page = Html::new(format!("Allow {}?", client.name));
+    if let Some(host) = client.document.as_ref().and_then(Url::host_str) {
+        page = page
+            .text(format!("This app is not registered here. It is published at {host}, and chose its name itself."));
+    }
+    let page = page.text(format!("You are signed in as {}. This app asks to:", user.email));
+    page.points(scopes.iter().map(words).chain(declared).collect())
 }
 
 #[derive(Serialize, ToSchema)]
@@ -122,8 +151,9 @@ async fn list(cx: Cx, who: Principal, (): ()) -> Result<Page<ConsentView>> {
         .store
         .get_all(&consents.iter().map(|consent| Key::<Client>::of(&consent.client_id)).collect::<Vec<_>>())
         .await?;
-    Ok(Page::whole(consents.into_iter().filter_map(|Consent { client_id, scopes, granted_at, .. }| {
-        let name = clients.iter().find(|client| client.id == client_id)?.name.clone();
+    Ok(Page::whole(consents.into_iter().filter_map(|Consent { client_id, scopes, granted_at, document, .. }| {
+        let registered = clients.iter().find(|client| client.id == client_id).map(|client| client.name.clone());
+        let name = registered.or_else(|| Label::parse(&host_of(&document?)).ok())?;
         Some(ConsentView { client_id, name, scopes, granted_at })
     })))
 }

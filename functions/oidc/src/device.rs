@@ -2,6 +2,7 @@
 
 use aegis_shared::http::page::{Answer, Field, Page, with_query};
 use aegis_shared::http::{Api, Cx, Fields, Form, Query, Reply};
+use aegis_shared::model::app::object::Object;
 use aegis_shared::model::audit::Outcome;
 use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{ClientId, GrantId, SessionId, UserId};
@@ -13,6 +14,7 @@ use aegis_shared::model::time::{HOUR, MINUTE, Time};
 use aegis_shared::service::address_slot::Aim;
 use aegis_shared::service::admission::unless_dead;
 use aegis_shared::service::context::Context;
+use aegis_shared::service::hooks;
 use aegis_shared::service::sign_in::{Account, Carrier, SignIn};
 use aegis_shared::service::user_edit::UserEdit;
 use aegis_shared::store::{Key, Place, Stored, Tx};
@@ -30,7 +32,8 @@ const LIFE_SECONDS: i64 = 10 * MINUTE;
 const POLL_SECONDS: i64 = 5;
 
 pub fn routes(api: &mut Api) {
-    api.for_clients("POST /oauth/device_authorization", "Start signing a tool in from another device", start);
+    api.for_clients("POST /oauth/device_authorization", "Start signing a tool in from another device", start)
+        .body_is_optional();
     api.open("GET /oauth/device", "Where the user types the tool's code", |cx, Query::<TypedCode>(typed)| {
         page(cx, TypedCode { decision: None, ..typed })
     })
@@ -44,6 +47,7 @@ struct DeviceCode {
     device_code: Digest,
     client_id: ClientId,
     scopes: Vec<String>,
+    resource: Option<String>,
     state: State,
     expires_at: Time,
 }
@@ -51,8 +55,17 @@ struct DeviceCode {
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "snake_case")]
 enum State {
-    Waiting { next_poll_at: Time },
-    Approved { user_id: UserId, session_id: SessionId, consent_id: GrantId },
+    Waiting {
+        next_poll_at: Time,
+    },
+    Approved {
+        user_id: UserId,
+        session_id: SessionId,
+        consent_id: GrantId,
+        /// What the `before_sign_in` hook returned for the tool's session.
+        #[serde(default)]
+        hook_claims: Object,
+    },
     Refused,
 }
 
@@ -66,6 +79,7 @@ fn user_code(device_code: &Secret) -> String {
 
 #[derive(Deserialize, ToSchema)]
 struct DeviceRequest {
+    resource: Option<String>,
     scope: Option<String>,
 }
 
@@ -91,7 +105,8 @@ async fn start(
 ) -> Result<Reply<DeviceAuthorization>> {
     let client = clients::authenticate(&cx, &proof).await?;
     client.check_grant(GrantType::DeviceCode)?;
-    let scopes = client.granted_scopes(given.scope.as_deref())?;
+    let (scopes, resource) =
+        (client.granted_scopes(given.scope.as_deref())?, client.resource(given.resource.as_deref())?);
     // A code that is taken loses the write, and the retry draws another.
     cx.retry(|| async {
         let (device_code, now) = (cx.random.hex_secret(""), cx.now());
@@ -101,6 +116,7 @@ async fn start(
             device_code: device_code.digest(),
             client_id: client.id.clone(),
             scopes: scopes.clone(),
+            resource: resource.clone(),
             state: State::Waiting { next_poll_at: now },
             expires_at: now.plus(LIFE_SECONDS),
         };
@@ -173,9 +189,16 @@ async fn page(cx: Cx, given: TypedCode) -> Result<Answer> {
         let ((stored, _), session) = (waiting(&cx, typed).await?, who.session()?);
         let mut edit = UserEdit::own(&cx, session).await?;
         let (state, entry) = if allowed {
+            let proof = Proof { method: SignInMethod::DeviceCode, ..session.proof.clone() };
+            let hook_claims = hooks::before_sign_in(&cx, &mut edit.user, &proof, who.tenant_id.as_ref()).await?;
             let consent_id = consent::give(&cx, &mut edit, session, &client, &stored.scopes, true);
             (
-                State::Approved { user_id: session.user_id.clone(), session_id: session.id.clone(), consent_id },
+                State::Approved {
+                    user_id: session.user_id.clone(),
+                    session_id: session.id.clone(),
+                    consent_id,
+                    hook_claims,
+                },
                 cx.entry_by(&who, Event::OauthAuthorized),
             )
         } else {
@@ -196,8 +219,10 @@ pub async fn redeem(issuer: &Issuer<'_>, device_code: &Secret) -> Result<TokenRe
     let code = code.filter(|code| code.device_code == device_code.digest() && code.client_id == client.id);
     let code = code.ok_or_else(|| Error::unauthorized("unknown device code"))?;
     ensure!(cx.now() < code.expires_at, refusal("expired_token", "The device code has expired"));
-    let (user_id, session_id, consent_id) = match &code.state {
-        State::Approved { user_id, session_id, consent_id } => (user_id, session_id, consent_id),
+    let (user_id, session_id, consent_id, hook_claims) = match &code.state {
+        State::Approved { user_id, session_id, consent_id, hook_claims } => {
+            (user_id, session_id, consent_id, hook_claims.clone())
+        }
         State::Refused => return Err(refusal("access_denied", "The user refused")),
         State::Waiting { next_poll_at } => {
             ensure!(cx.now() >= *next_poll_at, refusal("slow_down", "Poll less often"));
@@ -209,14 +234,17 @@ pub async fn redeem(issuer: &Issuer<'_>, device_code: &Secret) -> Result<TokenRe
     };
     let (user, approving) = cx.read_session(user_id, session_id).await?;
     let mut account = Account::load(cx, user_id, Some(user.session_epoch)).await?;
-    let proof = Proof { method: SignInMethod::DeviceCode, ..approving.proof.clone() };
+    let proof = Proof { method: SignInMethod::DeviceCode, hook_claims, ..approving.proof.clone() };
     let tenant_id = client.tenant_id.clone().or(approving.tenant_id.clone());
     let sign_in = SignIn { proof, carrier: Carrier::Grant, tenant_id, replaces: None };
     cx.check_may_sign_in(&account, &sign_in).await?;
     let mut session = cx.new_session(&user, &sign_in);
     (session.authenticated_at, session.client_id) = (approving.authenticated_at, Some(client.id.clone()));
     let mut grant = new_grant(cx, client, &session, consent_id.clone(), code.scopes.clone(), None);
-    grant.tenant_id = Some(issuer.reach(&user, &session, &grant).await?.0).filter(|_| client.tenant_aware);
+    grant.tenant_id =
+        Some(issuer.reach(&user, &session, &grant).await?.0.tenant.id.clone()).filter(|_| client.tenant_aware);
+    grant.resource = client.resource(code.resource.as_deref())?;
+    consent::watch(&mut account.edit.user, client, consent_id, &session.id);
     let refresh = issuer.open(&mut grant);
     let response = issuer.for_user(&user, &session, &grant, refresh, None).await?;
     account.edit.tx.delete(&code).create(&grant).audit(issuer.entry(GrantType::DeviceCode, Some(&user), &response));

@@ -1,19 +1,26 @@
 //! OpenID Connect Discovery 1.0, and RFC 8414.
 
+use std::time::Duration;
+
 use aegis_shared::Result;
 use aegis_shared::http::{Api, Cx, Public};
 use aegis_shared::service::jwt::{ASYMMETRIC, ED25519};
 use serde_json::json;
 
-use crate::clients::{AuthMethod, GrantType, IDENTITY_SCOPES};
+use crate::authorize::MFA_VALUES;
+use crate::clients::{AuthMethod, FURTHER_SCOPES, GrantType, IDENTITY_SCOPES};
 
 pub fn routes(api: &mut Api) {
     for line in ["GET /.well-known/openid-configuration", "GET /.well-known/oauth-authorization-server"] {
-        api.fixed(line, "What this provider supports, and where", discovery);
+        api.open(line, "What this provider supports, and where", discovery).limited_by_handler();
     }
 }
 
-fn discovery(cx: &Cx) -> Result<Public> {
+/// It answers even while the table is down, and soon: API Gateway's JWT authorizer waits a second and a half for it.
+/// Its one read is of a shared fact, so it needs no limit of its own.
+async fn discovery(cx: Cx, (): ()) -> Result<Public> {
+    let product = tokio::time::timeout(Duration::from_millis(500), cx.product()).await;
+    let takes_documents = product.is_ok_and(|read| read.is_ok_and(|product| !product.mcp_resources.is_empty()));
     let at = |path: &str| format!("{}{path}", cx.settings.issuer);
     let confidential = [AuthMethod::ClientSecretBasic, AuthMethod::ClientSecretPost, AuthMethod::PrivateKeyJwt];
     let any = [confidential.as_slice(), &[AuthMethod::None]].concat();
@@ -28,7 +35,7 @@ fn discovery(cx: &Cx) -> Result<Public> {
         "end_session_endpoint": at("/oauth/logout"),
         "device_authorization_endpoint": at("/oauth/device_authorization"),
         "jwks_uri": at("/.well-known/jwks.json"),
-        "scopes_supported": IDENTITY_SCOPES,
+        "scopes_supported": ([IDENTITY_SCOPES.as_slice(), &FURTHER_SCOPES].concat()),
         "response_types_supported": ["code"],
         "response_modes_supported": ["query", "form_post"],
         "grant_types_supported": [GrantType::AuthorizationCode, GrantType::RefreshToken, GrantType::ClientCredentials, GrantType::DeviceCode],
@@ -41,7 +48,12 @@ fn discovery(cx: &Cx) -> Result<Public> {
         "token_endpoint_auth_signing_alg_values_supported": algorithms,
         "dpop_signing_alg_values_supported": algorithms,
         "prompt_values_supported": ["none", "login", "consent", "select_account"],
-        "claims_supported": ["iss", "sub", "aud", "exp", "iat", "auth_time", "nonce", "amr", "sid", "tenant_id", "email", "email_verified", "name", "preferred_username"],
+        "claims_supported": ["iss", "sub", "aud", "exp", "iat", "auth_time", "nonce", "amr", "sid", "tenant_id", "email", "email_verified", "name", "preferred_username",
+            "acr", "given_name", "family_name", "locale", "picture", "phone_number", "phone_number_verified", "roles", "groups"],
+        "acr_values_supported": MFA_VALUES,
+        "backchannel_logout_supported": true,
+        "backchannel_logout_session_supported": true,
+        "client_id_metadata_document_supported": takes_documents,
         "authorization_response_iss_parameter_supported": true,
         "claims_parameter_supported": false,
         "request_parameter_supported": false,

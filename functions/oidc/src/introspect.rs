@@ -2,7 +2,7 @@
 
 use aegis_shared::http::{Api, Cx, Fields, Introspection};
 use aegis_shared::model::claims::Confirmation;
-use aegis_shared::model::id::{ClientId, TenantId};
+use aegis_shared::model::id::TenantId;
 use aegis_shared::model::permission::Permission;
 use aegis_shared::model::refresh::Presented;
 use aegis_shared::model::secret::Secret;
@@ -30,7 +30,7 @@ struct LiveToken {
     iss: String,
     sub: String,
     aud: String,
-    client_id: Option<ClientId>,
+    client_id: Option<String>,
     scope: String,
     token_type: &'static str,
     exp: i64,
@@ -48,9 +48,9 @@ fn inactive() -> Error {
 
 async fn access(cx: &Cx, client: &Client, token: &Token) -> Result<LiveToken> {
     let who = cx.authenticate(token, &TenantChoice::requiring(client.tenant_id.clone())).await?;
-    let claims = who
-        .claims()
-        .filter(|claims| claims.client_id.as_ref() == Some(&client.id) || claims.audience() == client.audience());
+    let claims = who.claims().filter(|claims| {
+        claims.client_id.as_deref() == Some(client.public_id()) || claims.audience() == client.audience()
+    });
     let claims = claims
         .filter(|_| who.restriction.is_none() && (client.tenant_id.is_none() || client.tenant_id == who.tenant_id));
     let claims = claims.ok_or_else(inactive)?.clone();
@@ -70,18 +70,25 @@ async fn access(cx: &Cx, client: &Client, token: &Token) -> Result<LiveToken> {
 
 async fn refresh(cx: &Cx, client: &Client, token: &Secret) -> Result<LiveToken> {
     let (grant, _, verdict) = live_grant(cx, client, token).await?;
-    let (user, session) = cx.read_session(&grant.user_id, &grant.session_id).await?;
+    let issuer = Issuer { cx, client, jkt: None, resource: None };
+    let (user, session) = issuer.behind(&grant).await?;
     ensure!(matches!(verdict, Presented::Current), inactive());
-    let (tenant, scopes) = Issuer { cx, client, jkt: None }.reach(&user, &session, &grant).await?;
+    let (standing, scopes) = issuer.reach(&user, &session, &grant).await?;
+    let lasts = grant.lasting.is_some() && client.lasting_grants;
     Ok(LiveToken {
         iss: cx.settings.issuer.clone(),
         sub: user.id.to_string(),
         aud: cx.settings.issuer.clone(),
-        client_id: Some(client.id.clone()),
+        client_id: Some(client.public_id().to_owned()),
         scope: scopes.join(" "),
         token_type: "refresh_token",
-        exp: grant.refresh.iter().map(|chain| chain.expires_at).fold(session.expires_at, Ord::min).seconds(),
-        tenant_id: Some(tenant),
+        exp: grant
+            .refresh
+            .iter()
+            .map(|chain| chain.expires_at)
+            .fold(if lasts { grant.expires_at } else { session.expires_at }, Ord::min)
+            .seconds(),
+        tenant_id: Some(standing.tenant.id.clone()),
         permissions: Vec::new(),
         cnf: grant.jkt.clone().map(|jkt| Confirmation { jkt }),
     })

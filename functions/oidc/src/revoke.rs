@@ -42,7 +42,9 @@ async fn revoke(
             return end_with_grant(cx, tx, &grant, EndReason::Revoked).await;
         }
         let claims = unless_dead(cx.access_claims(token.expose()).await)?;
-        let Some(claims) = claims.filter(|claims| claims.client_id.as_ref() == Some(&client.id)) else { return Ok(()) };
+        let Some(claims) = claims.filter(|claims| claims.client_id.as_deref() == Some(client.public_id())) else {
+            return Ok(());
+        };
         let user_id = claims.sid.and(UserId::parse(&claims.sub).ok());
         tx.overwrite(&RevokedToken { jti: claims.jti, expires_at: Time::from_seconds(claims.exp) });
         tx.audit(entry(user_id, claims.tenant_id.as_ref()));

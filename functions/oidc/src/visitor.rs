@@ -57,8 +57,13 @@ pub fn detour(owed: Restriction, here: &str) -> Answer {
     if owed == Restriction::PasswordChange {
         return Answer::Redirect(with_query("/change-password", &[("next", here)]));
     }
+    add_factor("Your organisation", here)
+}
+
+/// For someone who has no second factor, where `who` requires one.
+pub fn add_factor(who: &str, here: &str) -> Answer {
     let page = Page::new("Two-step verification is required")
-        .text("Your organisation requires it. Set it up in your account, and then go on.");
+        .text(format!("{who} requires it. Set it up in your account, and then go on."));
     page.alternative("/account/", "Open your account").link(here, "I have set it up").into()
 }
 

@@ -59,7 +59,7 @@ pub async fn first(cx: &Context) -> Result<(UserEdit<'_>, FirstAdmin)> {
         .on("user", &user.id)
         .with("email", &user.email)
         .with("source", "bootstrap");
-    let mut edit = UserEdit::create(cx, user);
+    let mut edit = UserEdit::create(cx, user).by_way_of(None);
     edit.tx.audit(entry);
     Ok((edit, admin))
 }
@@ -74,7 +74,7 @@ pub async fn recover(cx: &Context, address: Option<&str>) -> Result<()> {
     cx.retry(|| async {
         let mut edit = match cx.store.user_by(&Claim::Email(admin.email.clone())).await? {
             Some(user) => UserEdit::of(cx, user),
-            None => UserEdit::create(cx, User::new(cx.random.id(), admin.email.clone(), cx.now())),
+            None => UserEdit::create(cx, User::new(cx.random.id(), admin.email.clone(), cx.now())).by_way_of(None),
         };
         let user = &mut edit.user;
         user.enable();
@@ -91,4 +91,17 @@ pub async fn recover(cx: &Context, address: Option<&str>) -> Result<()> {
         edit.commit().await.map(drop)
     })
     .await
+}
+
+/// For when a broken hook keeps out the super admin, who alone could remove it.
+pub async fn remove_hooks(cx: &Context) -> Result<()> {
+    let Some(stored) = cx.store.get(&Key::product()).await? else { return Ok(()) };
+    let (mut product, mut tx) = (stored.value(), cx.store.tx());
+    for hook in product.hooks.drain(..) {
+        tx.audit(cx.entry(Event::AegisHookRemoved).on("hook", hook.name.as_str()));
+    }
+    if !stored.hooks.is_empty() {
+        tx.update(&stored, &product);
+    }
+    cx.store.commit(tx).await
 }

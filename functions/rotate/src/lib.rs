@@ -1,10 +1,11 @@
-//! First-deploy bootstrap, key rotation, and the operator's two emergency actions.
+//! First-deploy bootstrap, key rotation, and the operator's emergency actions.
 
 mod admin;
 mod bootstrap;
 mod custom_resource;
 mod keys;
 mod rotation;
+mod trial;
 
 use std::sync::Arc;
 
@@ -25,14 +26,22 @@ fn text<'a>(event: &'a Value, name: &str) -> Result<&'a str> {
     event.get(name).and_then(Value::as_str).ok_or_else(|| Error::field(name, "is required"))
 }
 
+async fn prepare_stack(cx: &Context, event: &Value) -> Result<()> {
+    bootstrap(cx).await?;
+    match trial::named_in(event) {
+        Some(function) => trial::start_authorizer(cx, function).await,
+        None => Ok(()),
+    }
+}
+
 /// Takes events from CloudFormation, from Secrets Manager, and `{"action": …}` from an operator.
 pub async fn handle(app: &Arc<App>, event: &Value) -> Result<Value> {
     let cx = &Context::background(app);
     let outcome = match (text(event, "RequestType"), text(event, "Step"), text(event, "action")) {
         (Ok(_), ..) => {
             let work = async {
-                let outcome = cx.within(BOOTSTRAP_SECONDS, bootstrap(cx)).await;
-                outcome.map(drop).inspect_err(|error| cx.report(&Error::unavailable(error.clone())))
+                let outcome = cx.within(BOOTSTRAP_SECONDS, prepare_stack(cx, event)).await;
+                outcome.inspect_err(|error| cx.report(&Error::unavailable(error.clone())))
             };
             custom_resource::answer(&cx.outbound, event, work).await
         }
@@ -42,7 +51,10 @@ pub async fn handle(app: &Arc<App>, event: &Value) -> Result<Value> {
         (.., Ok("bootstrap")) => bootstrap(cx).await.map(drop),
         (.., Ok("replace-signing-keys")) => rotation::replace_signing_keys(cx).await,
         (.., Ok("recover-super-admin")) => admin::recover(cx, text(event, "email").ok()).await,
-        _ => Err(Error::field("action", "must be bootstrap, replace-signing-keys or recover-super-admin")),
+        (.., Ok("remove-hooks")) => cx.retry(|| admin::remove_hooks(cx)).await,
+        _ => {
+            Err(Error::field("action", "must be bootstrap, replace-signing-keys, recover-super-admin or remove-hooks"))
+        }
     };
     outcome.inspect_err(|error| cx.report(error)).map(|()| json!({"done": true}))
 }

@@ -114,7 +114,8 @@ impl<'a> Word<'a> {
         let own = &self.connection.ceiling;
         let ceiling = identity.ceiling.as_ref().map_or_else(|| own.clone(), |linked_under| linked_under.cap(own));
         let (confined_to, identity) = (identity.confined_to.clone(), Some(identity.id.clone()));
-        Proof { confined_to, identity, ceiling: Some(Ceiling::of(&ceiling)), ..Proof::by(self.method) }
+        let groups = self.vouched.asserted_groups(self.connection);
+        Proof { confined_to, identity, ceiling: Some(Ceiling::of(&ceiling)), groups, ..Proof::by(self.method) }
     }
 
     fn check_ceiling(&self, user: &User) -> Result<()> {
@@ -152,7 +153,7 @@ impl<'a> Word<'a> {
         let role = self.new_role()?;
         user.assign(&self.tenant.id, role)?;
         let entry = cx.entry(Event::UserCreated).of(&user).on("user", &user.id).with("email", &user.email);
-        let mut edit = UserEdit::create(cx, user);
+        let mut edit = UserEdit::create(cx, user).by_way_of("sso");
         edit.tx.audit(entry.with("role", &role.name).with("source", "sso"));
         let proof = self.proof(self.identity(&mut edit)?);
         Ok(Resolved::SignIn(Box::new(Account::new(edit, None)), Box::new(proof)))

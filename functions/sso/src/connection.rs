@@ -199,6 +199,10 @@ impl Connection {
             _ if control => who.role.capped_by(&self.ceiling),
             _ => return Ok(()),
         };
+        if self.tenant_id.is_none() {
+            // The platform's provider can take over any account by its address, which is no narrow role's to arrange.
+            who.role.check_hands_out(Role::tenant_owner())?;
+        }
         let tenant = cx.existing_tenant(&self.home()).await?;
         self.role_mapping
             .values()

@@ -2,6 +2,7 @@
 
 use aegis_shared::http::Cx;
 use aegis_shared::http::page::{Answer, Page};
+use aegis_shared::model::app::hook::HOOK_REFUSED;
 use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{ProviderId, SessionId, TenantId, UserId};
 use aegis_shared::model::permission::Right;
@@ -184,6 +185,7 @@ impl Return<'_> {
         Err(match self.intent() {
             Intent::Test => Error::invalid(format!("The test failed: {}", error.reason())),
             Intent::Link { .. } if matches!(error.kind, Kind::Conflict | Kind::Forbidden) => error,
+            _ if error.code == HOOK_REFUSED => error,
             _ if [USER_DISABLED, TENANT_SUSPENDED].contains(&error.reason()) => Error::unauthorized(error.reason())
                 .advising("Your access here has been turned off. Give your administrator this reference."),
             _ => Error::unauthorized(error.reason()).advising(error.advice),

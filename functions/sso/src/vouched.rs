@@ -1,9 +1,11 @@
 //! A provider's word about a person, whichever protocol carried it.
 
+use aegis_shared::model::app::profile::fitting_groups;
 use aegis_shared::model::id::realm;
 use aegis_shared::model::name::{Email, Label};
 use aegis_shared::model::role::Role;
 use aegis_shared::model::secret::Digest;
+use aegis_shared::model::session::AssertedGroups;
 use aegis_shared::model::tenant::Tenant;
 use aegis_shared::{Error, Result, ensure};
 
@@ -40,6 +42,17 @@ impl Vouched {
             }
         });
         roles.filter(|role| connection.check_gives(role).is_ok()).max_by_key(|role| role.level)
+    }
+
+    /// The groups to keep on the session, as far as they fit. Those that the connection maps come first.
+    pub fn asserted_groups(&self, connection: &Connection) -> Option<AssertedGroups> {
+        let matching = &connection.groups;
+        let mut names: Vec<_> = self.groups.iter().flat_map(|value| matching.names(value)).collect();
+        names.sort_by_key(|group| !connection.role_mapping.keys().any(|mapped| matching.same(mapped, group)));
+        // Trimmed or cleaned, a name could become another group's.
+        let exact = names.into_iter().filter_map(|name| Label::parse(name).ok().filter(|label| label.as_str() == name));
+        let (names, _) = fitting_groups(exact);
+        (!names.is_empty()).then(|| AssertedGroups { tenant_id: connection.tenant_id.clone(), names })
     }
 
     /// Whether the provider has verified the address, and is trusted to.

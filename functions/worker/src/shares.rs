@@ -5,7 +5,6 @@ use std::collections::HashMap;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use aegis_shared::model::id::WebhookId;
 use aegis_shared::model::job::{Job, Task};
 use aegis_shared::model::time::{MINUTE, Time};
 
@@ -17,7 +16,8 @@ const LATE_SECONDS: i64 = 2;
 
 #[derive(Default)]
 struct Seen {
-    slow_until: HashMap<WebhookId, Time>,
+    /// By the id of the webhook or client.
+    slow_until: HashMap<String, Time>,
     /// For each lane, the start of its minute and how long it has held the stream since.
     held: HashMap<String, (Time, Duration)>,
 }
@@ -33,10 +33,10 @@ impl Shares {
         seen
     }
 
-    pub fn note_answer(&self, id: &WebhookId, took: Duration, now: Time) {
+    pub fn note_answer(&self, id: &str, took: Duration, now: Time) {
         let slow = &mut self.seen(now).slow_until;
         slow.remove(id);
-        slow.extend((took > SLOW).then(|| (id.clone(), now.plus(SHUNNED_SECONDS))));
+        slow.extend((took > SLOW).then(|| (id.to_owned(), now.plus(SHUNNED_SECONDS))));
     }
 
     pub fn note_batch(&self, lane: &str, took: Duration, now: Time) {
@@ -45,10 +45,14 @@ impl Shares {
 
     /// While the stream keeps up, a busy tenant delays nobody, and its deliveries go out at once.
     pub fn may_hold_stream(&self, job: &Job, now: Time) -> bool {
-        let Task::Deliver { webhook_id, .. } = &job.task else { return true };
+        let receiver = match &job.task {
+            Task::Deliver { webhook_id, .. } => webhook_id.as_str(),
+            Task::Logout { client_id, .. } => client_id.as_str(),
+            _ => return true,
+        };
         let seen = self.seen(now);
         let held = job.lane.as_ref().and_then(|lane| seen.held.get(&lane.to_string()));
         let over = held.is_some_and(|(_, held)| *held >= SHARE) && job.due_at.plus(LATE_SECONDS) < now;
-        !over && !seen.slow_until.contains_key(webhook_id)
+        !over && !seen.slow_until.contains_key(receiver)
     }
 }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use aegis::dev::{self, Dev};
-use aegis::operator::{audit, doctor, print, saml, users};
+use aegis::operator::{audit, doctor, emergency, print, saml, users};
 use aegis_shared::edge::aws;
 use aegis_shared::service::app::{Wiring, process_env};
 use anyhow::Result;
@@ -53,6 +53,8 @@ enum Command {
     Audit(Audit),
     /// Check a running deployment from end to end
     Doctor(doctor::Args),
+    /// Get back into a deployment, or replace its signing keys, with AWS credentials
+    Emergency(emergency::Args),
 }
 
 #[derive(Subcommand)]
@@ -101,6 +103,7 @@ async fn run(command: Command) -> Result<()> {
         Command::Audit(Audit::Verify(args)) => audit::verify(args).await,
         Command::Audit(Audit::Export(args)) => audit::export(args).await,
         Command::Doctor(args) => doctor::examine(args).await,
+        Command::Emergency(args) => emergency::act(args).await,
     }
 }
 

@@ -114,6 +114,12 @@ dispatch! {
     put_secret_value PutSecretValueFluentBuilder PutSecretValueOutput PutSecretValueError,
 }
 
+#[cfg(feature = "functions")]
+dispatch! {
+    aws_sdk_lambda,
+    invoke InvokeFluentBuilder InvokeOutput InvokeError,
+}
+
 /// The chain of causes, without the raw response that the SDK would append.
 pub fn fault(error: impl std::error::Error) -> Error {
     let text = DisplayErrorContext(&error).to_string();

@@ -9,6 +9,9 @@ use reqwest::{Client, Method, RequestBuilder, Response};
 use url::Url;
 
 use crate::model::network::{is_loopback, is_public, literal_address};
+use crate::model::secret::Secret;
+use crate::model::time::Time;
+use crate::model::webhook::Webhook;
 use crate::{Error, Result, ensure};
 
 const TIMEOUT: Duration = Duration::from_secs(5);
@@ -108,6 +111,16 @@ impl Outbound {
     pub fn request(&self, method: Method, url: &Url) -> Result<RequestBuilder> {
         self.guard.check_url("The URL", url)?;
         self.unchecked(method, url)
+    }
+
+    /// A POST of JSON, signed as the Standard Webhooks specification says.
+    pub fn signed(&self, url: &Url, secret: &Secret, (id, at): (&str, Time), payload: &str) -> Result<RequestBuilder> {
+        Ok((self.request(Method::POST, url)?)
+            .header("content-type", "application/json")
+            .header("webhook-id", id)
+            .header("webhook-timestamp", at.seconds())
+            .header("webhook-signature", Webhook::signature(secret, id, at, payload))
+            .body(payload.to_owned()))
     }
 
     /// For an address that AWS has signed. Its query holds a session token, and has no limit.

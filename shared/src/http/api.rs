@@ -58,6 +58,7 @@ pub struct Route {
     pub(super) summary: &'static str,
     pub(super) admission: Admission,
     pub(super) for_browser: bool,
+    pub(super) needs_body: bool,
     pub(super) describe: fn(&mut Operation),
 
     max_bytes: usize,
@@ -86,7 +87,18 @@ impl Api {
         let (method, path) = line.split_once(' ').unwrap_or(("GET", line));
         let (method, describe) = (method.parse().unwrap_or_default(), describe::<I, O>);
         let (for_browser, max_bytes) = (O::FOR_BROWSER, I::MAX_BYTES);
-        self.routes.push(Route { method, path, line, summary, admission, for_browser, describe, max_bytes, handler });
+        self.routes.push(Route {
+            method,
+            path,
+            line,
+            summary,
+            admission,
+            for_browser,
+            needs_body: true,
+            describe,
+            max_bytes,
+            handler,
+        });
         self
     }
 
@@ -104,13 +116,18 @@ impl Api {
     }
 
     /// A route whose handler starts by authenticating an OAuth client.
-    pub fn for_clients<I, O, F>(&mut self, line: &'static str, summary: &'static str, handler: fn(Cx, I) -> F)
+    pub fn for_clients<I, O, F>(
+        &mut self,
+        line: &'static str,
+        summary: &'static str,
+        handler: fn(Cx, I) -> F,
+    ) -> &mut Self
     where
         I: Input + 'static,
         O: Output + 'static,
         F: Future<Output = Result<O>> + Send + 'static,
     {
-        self.open(line, summary, handler).admitted(Admission::Client);
+        self.open(line, summary, handler).admitted(Admission::Client)
     }
 
     fn admitted(&mut self, admission: Admission) -> &mut Self {
@@ -121,6 +138,12 @@ impl Api {
     /// Marks the open route just added as a step of signing in or out.
     pub fn crowded(&mut self) -> &mut Self {
         self.admitted(Admission::Crowd)
+    }
+
+    /// Marks the route just added as one that also means something with no body.
+    pub fn body_is_optional(&mut self) -> &mut Self {
+        self.routes.last_mut().into_iter().for_each(|route| route.needs_body = false);
+        self
     }
 
     /// Leaves the checks of address and rate, for the open route just added, to its handler.

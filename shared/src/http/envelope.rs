@@ -16,10 +16,11 @@ use crate::service::app::App;
 use crate::service::context::Context;
 use crate::{Error, Kind};
 
-const SECURITY_HEADERS: [(&str, &str); 6] = [
+pub(super) const OWN_SOURCES: &str = "default-src 'self'";
+pub(super) const FRAME_ANCESTORS: &str = "frame-ancestors";
+const SECURITY_HEADERS: [(&str, &str); 5] = [
     ("x-content-type-options", "nosniff"),
-    ("x-frame-options", "DENY"),
-    ("content-security-policy", "default-src 'self'"),
+    ("content-security-policy", OWN_SOURCES),
     ("strict-transport-security", "max-age=31536000"),
     ("referrer-policy", "same-origin"),
     ("cache-control", "no-store"),
@@ -29,8 +30,20 @@ const SECURITY_HEADERS: [(&str, &str); 6] = [
 const OPEN_TO_ANY_ORIGIN: [&str; 5] =
     ["/.well-known/", "/oauth/token", "/oauth/userinfo", "/oauth/revoke", "/oauth/device_authorization"];
 
+/// Every `error` that a JSON answer can have: the API's, and then those of the OAuth endpoints.
+const ERROR_CODES: &str = "invalid_request unauthorized forbidden not_found method_not_allowed conflict \
+    payload_too_large unsupported_media_type rate_limited unavailable hook_refused choice_required \
+    access_denied authorization_pending expired_token insufficient_scope invalid_client invalid_dpop_proof invalid_grant \
+    invalid_scope invalid_target invalid_token slow_down temporarily_unavailable unauthorized_client unsupported_grant_type";
+
+fn error_codes() -> utoipa::openapi::ObjectBuilder {
+    let codes = utoipa::openapi::ObjectBuilder::new().schema_type(utoipa::openapi::Type::String);
+    codes.enum_values(Some(ERROR_CODES.split_whitespace())).description(Some("A later release may add codes."))
+}
+
 #[derive(Serialize, ToSchema)]
 pub(super) struct ErrorBody {
+    #[schema(schema_with = error_codes)]
     error: String,
     detail: String,
     request_id: String,
@@ -59,6 +72,7 @@ pub fn error_response(cx: &Context, path: &str, error: &Error) -> Response {
         (false, _) if error.kind == Kind::Unauthorized => "unauthorized",
         (_, code) => code,
     };
+    debug_assert!(ERROR_CODES.split_whitespace().any(|known| known == code), "{code} is not declared");
     let body = ErrorBody {
         error: code.to_owned(),
         detail: error.detail.clone(),
@@ -123,6 +137,10 @@ pub(super) async fn wrap(State(app): State<Arc<App>>, mut request: Request, next
     let headers = response.headers_mut();
     for (name, value) in SECURITY_HEADERS {
         set(headers, name, value);
+    }
+    let ancestors = header(headers, "content-security-policy").and_then(|policy| policy.split_once(FRAME_ANCESTORS));
+    if ancestors.is_none_or(|(_, allowed)| allowed.contains("'none'")) {
+        set(headers, "x-frame-options", "DENY");
     }
     set(headers, "x-request-id", cx.request_id.as_str());
     cors(&app, &path, origin.as_deref(), preflight, headers);

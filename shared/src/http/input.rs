@@ -180,13 +180,6 @@ pub struct InTenant {
     pub tenant_id: Option<crate::model::id::TenantId>,
 }
 
-/// For a `PATCH` field, with `#[serde(default)]`: tells null, which clears, from absence, which keeps.
-pub fn nullable<'de, D: serde::Deserializer<'de>, T: Deserialize<'de>>(
-    deserializer: D,
-) -> Result<Option<Option<T>>, D::Error> {
-    Option::deserialize(deserializer).map(Some)
-}
-
 /// `?limit=` and `?cursor=`. A limit above `MAX` is lowered to it.
 pub struct Listing<const DEFAULT: usize = 50, const MAX: usize = 200>(pub Paging);
 

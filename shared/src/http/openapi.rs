@@ -69,6 +69,19 @@ fn responses(route: &Route, operation: &Operation) -> Map<String, Value> {
     described.chain([("4XX".to_owned(), failure.clone()), ("503".to_owned(), failure)]).collect()
 }
 
+/// The first word of the path, whole. Pages and their files are apart from what programs call.
+fn tag(route: &Route) -> &'static str {
+    let mut words = route.path.trim_start_matches("/api/v1").split('/').filter(|word| !word.is_empty());
+    match words.next().unwrap_or("console") {
+        _ if route.for_browser => "pages",
+        "assets" | "console" | "admin" | "account" => "pages",
+        ".well-known" => "discovery",
+        "healthz" | "readyz" => "health",
+        "openapi.json" => "openapi",
+        word => word,
+    }
+}
+
 fn entry(route: &Route, operation: &Operation) -> Value {
     let in_path = route.path.split('/').filter_map(|segment| segment.strip_prefix('{')?.strip_suffix('}'));
     let in_path = in_path.map(|name| json!({"name": name.trim_start_matches('*'), "in": "path", "required": true, "schema": {"type": "string"}}));
@@ -80,17 +93,21 @@ fn entry(route: &Route, operation: &Operation) -> Value {
         .collect();
     let root = if route.path.starts_with("/api/v1") { "" } else { "root_" };
     let slash = if route.path.ends_with('/') { "_index" } else { "" };
+    let tenant_header = matches!(route.admission, Admission::Caller(_)).then(|| {
+        let description = "The tenant to act in, for a caller who belongs to several or has a platform role.";
+        json!({"name": "X-Tenant-Id", "in": "header", "required": false, "description": description, "schema": {"type": "string"}})
+    });
     let mut entry = json!({
         "summary": route.summary,
         "operationId": format!("{}_{root}{}{slash}", route.method.as_str().to_lowercase(), words.join("_")),
-        "tags": [if route.for_browser { "pages" } else { words.first().copied().unwrap_or("pages") }],
+        "tags": [tag(route)],
         "x-access": route.admission.describe(),
         "security": if matches!(route.admission, Admission::Caller(_)) { json!([{"bearer": []}, {"tokenCookie": []}, {"sessionCookie": []}]) } else { json!([]) },
-        "parameters": in_path.chain(operation.parameters.iter().cloned()).collect::<Vec<_>>(),
+        "parameters": in_path.chain(operation.parameters.iter().cloned()).chain(tenant_header).collect::<Vec<_>>(),
         "responses": responses(route, operation),
     });
     if let Some(entry) = entry.as_object_mut().filter(|_| !operation.bodies.is_empty()) {
-        entry.insert("requestBody".to_owned(), json!({"content": operation.bodies}));
+        entry.insert("requestBody".to_owned(), json!({"required": route.needs_body, "content": operation.bodies}));
     }
     entry
 }

@@ -35,6 +35,26 @@ impl<T: Serialize + ToSchema + Send, const STATUS: u16> Output for Reply<T, STAT
     }
 }
 
+/// A record with a secret that only the answer which makes it shows.
+pub trait Reveals {
+    const SECRET_FIELD: &'static str;
+}
+
+/// As `Created`, and described as having its secret.
+pub struct Revealing<T>(pub T);
+
+impl<T: Reveals + Serialize + ToSchema + Send> Output for Revealing<T> {
+    fn respond(self, cx: &Cx) -> Response {
+        Reply::<T, 201>(self.0).respond(cx)
+    }
+
+    fn describe(operation: &mut Operation) {
+        let secret = json!({"type": "object", "required": [T::SECRET_FIELD], "properties": {T::SECRET_FIELD: {"type": "string"}}});
+        let schema = json!({"allOf": [operation.schema::<T>(), secret]});
+        operation.response(201, Some(("application/json", schema)));
+    }
+}
+
 /// One of two outputs, such as tokens or a second-factor challenge.
 pub enum Either<A, B> {
     Left(A),

@@ -3,11 +3,12 @@
 use askama::Template;
 use axum::response::{Html, IntoResponse, Response};
 use http::StatusCode;
-use http::header::LOCATION;
+use http::header::{CONTENT_SECURITY_POLICY, LOCATION};
 use serde_json::json;
 
-use super::envelope::with_status_of;
+use super::envelope::{FRAME_ANCESTORS, OWN_SOURCES, with_status_of};
 use super::{Cx, Operation, Output};
+use crate::model::app::hook::HOOK_REFUSED;
 use crate::model::principal::{OWN_SIGN_IN_REQUIRED, RECENT_SIGN_IN_REQUIRED, Restriction};
 use crate::{Error, Kind};
 
@@ -165,8 +166,9 @@ impl Page {
         Self { note: Some(note.into()), ..self }
     }
 
-    pub fn points(self, points: Vec<String>) -> Self {
-        Self { points, ..self }
+    pub fn points(mut self, points: Vec<String>) -> Self {
+        self.points.extend(points);
+        self
     }
 
     /// A code to compare with the one on a device.
@@ -242,8 +244,13 @@ impl Page {
             field.error = error.fields.get(field.name).map(|problem| format!("{} {problem}.", field.label));
             placed |= field.error.is_some();
         }
-        self.alert =
-            (!placed).then(|| if error.kind == Kind::Unauthorized { wrong.to_owned() } else { error.detail.clone() });
+        self.alert = (!placed).then(|| {
+            if error.kind == Kind::Unauthorized && error.code != HOOK_REFUSED {
+                wrong.to_owned()
+            } else {
+                error.detail.clone()
+            }
+        });
         self.refusal = Some(error);
         Ok(self.into())
     }
@@ -291,6 +298,8 @@ impl Output for Page {
 pub enum Answer {
     Page(Box<Page>),
     Redirect(String),
+    /// The answer may be shown in a frame of this one origin.
+    Framed(Box<Answer>, String),
 }
 
 impl From<Page> for Answer {
@@ -306,6 +315,10 @@ impl Output for Answer {
         match self {
             Self::Page(page) => page.respond(cx),
             Self::Redirect(url) => (StatusCode::FOUND, [(LOCATION, url)]).into_response(),
+            Self::Framed(answer, origin) => {
+                let policy = format!("{OWN_SOURCES}; {FRAME_ANCESTORS} {origin}");
+                ([(CONTENT_SECURITY_POLICY, policy)], answer.respond(cx)).into_response()
+            }
         }
     }
 

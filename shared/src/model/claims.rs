@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::id::{ClientId, GrantId, SessionId, TenantId, TokenId};
+use super::id::{GrantId, SessionId, TenantId, TokenId, is_document_address};
 use super::role::Role;
 
 /// The audience of first-party tokens. Keys, cookies and devices count as having it too.
@@ -27,8 +27,9 @@ pub struct AccessClaims {
     pub tenant_id: Option<TenantId>,
     pub iat: i64,
     pub exp: i64,
+    /// A client's id, or the address of its metadata document.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub client_id: Option<ClientId>,
+    pub client_id: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub gid: Option<GrantId>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -55,6 +56,12 @@ impl AccessClaims {
     /// The audience that Aegis takes the token for.
     pub fn audience(&self) -> &str {
         if self.kind == RESTRICTED { AUDIENCE } else { &self.aud }
+    }
+
+    /// Whether its client is known only by a metadata document. Anyone can publish one, so such a token passes only
+    /// where its audience is named.
+    pub fn is_of_document_client(&self) -> bool {
+        self.client_id.as_deref().is_some_and(is_document_address)
     }
 
     pub fn scopes(&self) -> impl Iterator<Item = &str> {

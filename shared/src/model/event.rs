@@ -40,7 +40,12 @@ pub fn is_own_event(name: &str) -> bool {
 }
 
 events! {
-    AegisJobFailed "aegis.job_failed" "The worker gave up a purge or an alert" [job of reason]
+    AegisHookFailed "aegis.hook_failed" "A hook gave no usable answer; at most one entry a minute for each" [reason]
+    AegisHookRefused "aegis.hook_refused" "A hook refused a sign-up or a sign-in" [email message]
+    AegisHookRemoved "aegis.hook_removed" "A hook was removed" []
+    AegisHookSet "aegis.hook_set" "A hook was set or changed" [target secret_rotated]
+    AegisJobFailed "aegis.job_failed" "The worker gave up a purge, an alert or finding whom to tell of a sign-out" [job of reason]
+    AegisSettingsUpdated "aegis.settings_updated" "The declared claims or the MCP resources were changed" [claims mcp_resources]
     ApiKeyCreated "api_key.created" "An API key was made" [key_id name scope]
     ApiKeyRefused "api_key.refused"
         "A revoked or expired API key was tried; at most one entry an hour for each key"
@@ -100,6 +105,7 @@ events! {
     OauthClientUpdated "oauth.client_updated" "A client was changed" []
     OauthCodeReused "oauth.code_reused" "A spent authorization code was used again" []
     OauthDeviceRequested "oauth.device_requested" "A client began a device authorization" []
+    OauthLogoutFailed "oauth.logout_failed" "The worker gave up telling a client that a session had ended" [session_id reason]
     OauthTokenIssued "oauth.token_issued" "A client got tokens" [grant_type]
     OauthTokenRevoked "oauth.token_revoked" "A client revoked a token" []
     PasskeyAdded "passkey.added" "A passkey was added" [name]
@@ -116,9 +122,9 @@ events! {
     ResourceGrantWithdrawn "resource.grant_withdrawn" "A grant on a resource was withdrawn" [grantee_id]
     ResourceGranted "resource.granted" "Permissions on a resource were granted" [grantee_id permissions]
     ResourceRegistered "resource.registered" "A resource was registered" [owner_id]
-    RoleCreated "role.created" "A tenant defined a role" [name level permissions]
-    RoleDeleted "role.deleted" "A tenant deleted a role" [name]
-    RoleUpdated "role.updated" "A tenant changed a role" [name level permissions]
+    RoleCreated "role.created" "A tenant or the platform defined a role" [name level permissions]
+    RoleDeleted "role.deleted" "A defined role was deleted" [name]
+    RoleUpdated "role.updated" "A defined role was changed" [name level permissions]
     ServiceKeyCreated "service_key.created" "A service key was made" [key_id name]
     ServiceKeyRefused "service_key.refused"
         "A revoked or expired service key was tried; at most one entry an hour for each key"
@@ -151,6 +157,7 @@ events! {
         "The mailbox's owner did not know the account, and it lost the address"
         [email placeholder]
     UserHandedOver "user.handed_over" "The first proof of the mailbox handed the account over" [email to]
+    UserMovedIn "user.moved_in" "The `verify_password` hook vouched for a password, and Aegis now keeps its hash" [email]
     UserRecovered "user.recovered" "An operator restored a super admin's access" [email]
     UserRevoked "user.revoked" "An admin ended all of a user's sessions, keys and devices" [email]
     UserUnlocked "user.unlocked" "An admin cleared a lockout" [email]

@@ -12,7 +12,7 @@ use super::name::excerpt;
 use super::text::plain_cell;
 
 /// In the order of an export.
-pub const COLUMNS: [&str; 11] = [
+pub const COLUMNS: [&str; 20] = [
     "email",
     "password_hash",
     "name",
@@ -24,6 +24,15 @@ pub const COLUMNS: [&str; 11] = [
     "email_verified",
     "must_change_password",
     "memberships",
+    "given_name",
+    "family_name",
+    "locale",
+    "phone_number",
+    "picture",
+    "preferences",
+    "external_id",
+    "attributes",
+    "groups",
 ];
 const LINES_BEFORE_HEADER: usize = 20;
 

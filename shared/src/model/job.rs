@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::id::{JobId, TenantId, UserId, WebhookId, realm};
+use super::id::{ClientId, JobId, SessionId, TenantId, UserId, WebhookId, realm};
 use super::link::Purpose;
 use super::name::Email;
 use super::time::{DAY, HOUR, MINUTE, Time};
@@ -29,7 +29,7 @@ pub struct Job {
 pub enum Lane {
     /// Mail that a tenant caused.
     Mail { tenant_id: TenantId },
-    /// Deliveries to a tenant's webhooks, or to the platform's.
+    /// Deliveries to a tenant's webhooks and clients, or to the platform's.
     Webhooks { tenant_id: Option<TenantId> },
 }
 
@@ -65,6 +65,17 @@ pub enum Task {
     Deliver {
         webhook_id: WebhookId,
         delivery_id: String,
+    },
+    /// These clients had signed the user in through these sessions, which have ended for them.
+    SessionsEnded {
+        user_id: UserId,
+        watchers: Vec<(ClientId, SessionId)>,
+    },
+    /// One back-channel logout.
+    Logout {
+        user_id: UserId,
+        client_id: ClientId,
+        session_id: SessionId,
     },
     PurgeUser {
         user_id: UserId,

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::app::object::Object;
 use super::id::{RoleId, TenantId, UserId};
 use super::name::{Email, Label};
 use super::secret::{Digest, sha256, typed_code, typed_code_digest};
@@ -25,10 +26,14 @@ pub enum Purpose {
         name: Option<Label>,
         /// Of the secret in the cookie that the registering browser was given.
         browser: Option<Digest>,
+        /// The id under which the `before_sign_up` hook has allowed the user, and what it said of them.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        allowed: Option<(UserId, Object)>,
     },
     Invitation {
         tenant_id: TenantId,
         role: RoleId,
+        /// A user, or a client that has a role: the two share one namespace.
         invited_by: UserId,
         /// It only asks for the person's yes to what the tenant already claims, and `invited_by` means nothing.
         #[serde(default)]

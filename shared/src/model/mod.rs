@@ -1,6 +1,7 @@
 //! Pure types and rules. Nothing here does I/O, reads a clock or draws a random number.
 
 pub mod account;
+pub mod app;
 pub mod audit;
 pub mod claims;
 pub mod cookies;
@@ -45,6 +46,13 @@ pub mod token;
 pub mod totp;
 pub mod user;
 pub mod webhook;
+
+/// For a `PATCH` field, with `#[serde(default)]`: tells null, which clears, from absence, which keeps.
+pub fn nullable<'de, D: serde::Deserializer<'de>, T: serde::Deserialize<'de>>(
+    deserializer: D,
+) -> Result<Option<Option<T>>, D::Error> {
+    <Option<T> as serde::Deserialize>::deserialize(deserializer).map(Some)
+}
 
 /// Declares a string type that can only be built through its `parse`, also when deserialised.
 macro_rules! checked_string {

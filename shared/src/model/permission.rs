@@ -96,6 +96,11 @@ impl Permission {
         !self.is_for_service() && self.0.starts_with("platform.")
     }
 
+    /// What `platform.users.read` is within one tenant.
+    pub fn in_one_tenant(&self) -> Option<Self> {
+        self.0.strip_prefix("platform.").filter(|_| self.is_platform()).map(|right| Self(format!("tenant.{right}")))
+    }
+
     pub fn is_administrative(&self) -> bool {
         self.is_platform() || (!self.is_for_service() && self.0.starts_with("tenant."))
     }

@@ -1,5 +1,7 @@
 //! A fully authenticated caller, and what it may do.
 
+use std::sync::Arc;
+
 use super::claims::{AUDIENCE, AccessClaims};
 use super::device::Device;
 use super::error::{Error, Result};
@@ -26,6 +28,21 @@ pub struct Principal {
     pub role: Role,
     pub credential: Credential,
     pub restriction: Option<Restriction>,
+    /// The tenant that `tenant_id` names, as of the last few seconds.
+    pub tenant: Option<Arc<Tenant>>,
+    pub delegation: Option<Box<Delegation>>,
+    /// In place of the deployment's limit, for a client that acts as itself.
+    pub rate_limit_per_minute: Option<u32>,
+}
+
+/// What stands behind a token that a client holds for a user.
+#[derive(Clone)]
+pub struct Delegation {
+    pub session: Session,
+    /// The user's own role. The token has nothing of it but the granted scopes.
+    pub role: Role,
+    /// Whether the platform registered the client.
+    pub by_platform: bool,
 }
 
 #[derive(Clone)]
@@ -77,6 +94,16 @@ impl Principal {
             Credential::Session(session, _) => Ok(session),
             _ => Err(Error::forbidden("This operation needs a signed-in session, not a key, device or client token")),
         }
+    }
+
+    /// The sign-in behind a session's credential, or behind a client's token for a user.
+    pub fn signed_in(&self) -> Option<&Session> {
+        self.session().ok().or(self.delegation.as_ref().map(|delegation| &delegation.session))
+    }
+
+    /// Whether this is a client that acts as itself, and has a role.
+    pub fn is_client_in_role(&self) -> bool {
+        matches!(self.credential, Credential::OAuth(_)) && self.user.is_none() && self.role.level > 0
     }
 
     /// The tenant that backs the session, and is the only one that it reaches.

@@ -92,7 +92,7 @@ impl Role {
     }
 
     pub fn is_platform(&self) -> bool {
-        self.level >= PLATFORM_LEVEL
+        self.level >= PLATFORM_LEVEL || self.permissions.iter().any(Permission::is_platform)
     }
 
     pub fn only_views(&self) -> bool {
@@ -120,7 +120,9 @@ impl Role {
     }
 
     pub fn check_outranks(&self, other: &Self) -> Result<()> {
-        ensure!(self.level > other.level, Error::forbidden("You can manage only roles and users below your own level"));
+        // A narrow platform role may have a low level, and is still no tenant's to manage.
+        let above = self.level > other.level && (self.is_platform() || !other.is_platform());
+        ensure!(above, Error::forbidden("You can manage only roles and users below your own level"));
         Ok(())
     }
 

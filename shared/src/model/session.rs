@@ -5,7 +5,9 @@ use std::net::IpAddr;
 use serde::{Deserialize, Serialize};
 
 use super::account::{Ceiling, is_false};
+use super::app::object::Object;
 use super::id::{ClientId, SessionId, TenantId, TokenId, UserId};
+use super::name::Label;
 use super::refresh::RefreshChain;
 use super::secret::Digest;
 use super::time::{MINUTE, Time};
@@ -60,6 +62,22 @@ pub struct Proof {
     /// The mailbox's owner has said that the account is theirs.
     #[serde(default, skip_serializing_if = "is_false")]
     pub claims_account: bool,
+    /// The user's tenant whose sign-in page or app this was for. It decides whose log shows it, and nothing else.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub begun_in: Option<TenantId>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub groups: Option<AssertedGroups>,
+    /// What the `before_sign_in` hook returned.
+    #[serde(default, skip_serializing_if = "Object::is_empty")]
+    pub hook_claims: Object,
+}
+
+/// The groups that a provider named at this sign-in.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct AssertedGroups {
+    /// The provider's tenant.
+    pub tenant_id: Option<TenantId>,
+    pub names: Vec<Label>,
 }
 
 impl Proof {
@@ -73,6 +91,9 @@ impl Proof {
             ceiling: None,
             ceiling_in: None,
             claims_account: false,
+            begun_in: None,
+            groups: None,
+            hook_claims: Object::default(),
         }
     }
 
@@ -141,7 +162,7 @@ pub struct Session {
 impl Session {
     /// The tenant that backs it, or else the one chosen at sign-in.
     pub fn tenant(&self) -> Option<&TenantId> {
-        self.proof.confined_to.as_ref().or(self.tenant_id.as_ref())
+        self.proof.confined_to.as_ref().or(self.tenant_id.as_ref()).or(self.proof.begun_in.as_ref())
     }
 
     /// When the session ends if nothing more happens, and why. An `idle_seconds` of 0 means no idle limit.
@@ -188,7 +209,7 @@ pub struct PendingSignIn {
 impl PendingSignIn {
     /// As `Session::tenant`.
     pub fn tenant(&self) -> Option<&TenantId> {
-        self.proof.confined_to.as_ref().or(self.tenant_id.as_ref())
+        self.proof.confined_to.as_ref().or(self.tenant_id.as_ref()).or(self.proof.begun_in.as_ref())
     }
 }
 

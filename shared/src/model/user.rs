@@ -3,6 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::account::{Ceiling, Marks, is_false};
+use super::app::object::Object;
+use super::app::product::Product;
+use super::app::profile::{Notes, Profile};
 use super::error::{Error, Result};
 use super::id::{ClientId, GrantId, ProviderId, RoleId, SessionId, TenantId, UserId};
 use super::name::{Email, Label, Username};
@@ -52,6 +55,15 @@ pub struct User {
     pub last_login_at: Option<Time>,
     #[serde(default)]
     pub marks: Marks,
+    #[serde(default, skip_serializing_if = "Profile::is_empty")]
+    pub profile: Profile,
+    #[serde(default, skip_serializing_if = "Object::is_empty")]
+    pub preferences: Object,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub notes: Vec<Notes>,
+    /// The platform imported the account with no password, for the `verify_password` hook to vouch for one.
+    #[serde(default, skip_serializing_if = "is_false")]
+    pub awaits_password: bool,
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -119,6 +131,12 @@ pub struct Consent {
     /// The tenant that backed the session that gave it. It is then no consent of the person's.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub confined_to: Option<TenantId>,
+    /// The sessions whose end the client is to be told of, oldest first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub watched: Vec<SessionId>,
+    /// The address of the client's metadata document, if that is all that it is known by.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub document: Option<String>,
 }
 
 impl User {
@@ -145,6 +163,10 @@ impl User {
             created_at: now,
             last_login_at: None,
             marks: Marks::default(),
+            profile: Profile::default(),
+            preferences: Object::default(),
+            notes: Vec::new(),
+            awaits_password: false,
         }
     }
 
@@ -161,8 +183,14 @@ impl User {
         self.has_totp() || !self.passkeys.is_empty()
     }
 
+    /// The platform role, if it is a built-in one.
     pub fn platform(&self) -> Option<&'static Role> {
         self.platform_role.as_ref().and_then(|id| Role::built_in(id.as_str()))
+    }
+
+    /// The platform role, unless it has been deleted.
+    pub fn platform_in<'a>(&self, product: &'a Product) -> Option<&'a Role> {
+        product.role(self.platform_role.as_ref()?)
     }
 
     pub fn membership(&self, tenant: &TenantId) -> Option<&Membership> {
@@ -180,7 +208,7 @@ impl User {
 
     /// A platform role applies in every tenant.
     pub fn role_in(&self, tenant: &Tenant) -> Role {
-        self.platform().cloned().unwrap_or_else(|| self.member_role(tenant))
+        self.platform_in(&tenant.product).cloned().unwrap_or_else(|| self.member_role(tenant))
     }
 
     pub fn belongs_only_to(&self, tenant: &TenantId) -> bool {
@@ -190,14 +218,18 @@ impl User {
     /// Gives `role` in `tenant`. A platform role comes with a plain membership to fall back on.
     pub fn assign(&mut self, tenant: &TenantId, role: &Role) -> Result<()> {
         if role.is_platform() {
-            self.platform_role = Some(role.id.clone());
-            return if self.memberships.is_empty() { self.assign(tenant, Role::member()) } else { Ok(()) };
+            return self.take_platform_role(tenant, &role.id);
         }
         if let Some(membership) = self.memberships.iter_mut().find(|membership| membership.tenant_id == *tenant) {
             membership.role = role.id.clone();
             return Ok(());
         }
         self.add_membership(tenant, &role.id)
+    }
+
+    pub(super) fn take_platform_role(&mut self, tenant: &TenantId, role: &RoleId) -> Result<()> {
+        self.platform_role = Some(role.clone());
+        if self.memberships.is_empty() { self.add_membership(tenant, &Role::member().id) } else { Ok(()) }
     }
 
     pub(super) fn add_membership(&mut self, tenant: &TenantId, role: &RoleId) -> Result<()> {

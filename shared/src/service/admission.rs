@@ -104,12 +104,10 @@ impl Context {
     }
 
     async fn header_principal(&self, request: &Request<'_>, choice: &TenantChoice) -> Result<Principal> {
-        let proven = authorization(request.headers, "DPoP");
-        let text =
-            proven.or(authorization(request.headers, "Bearer")).ok_or_else(|| Error::unauthorized("no credential"))?;
-        let token = Token::parse(text).filter(|token| !matches!(token, Token::Cookie { .. }));
-        let who = self.authenticate(&token.ok_or_else(|| Error::unauthorized("malformed credential"))?, choice).await?;
-        match (who.bound_key(), proven) {
+        let token = request.header_token().filter(|token| !matches!(token, Token::Cookie { .. }));
+        let token = token.ok_or_else(|| Error::unauthorized("no credential, or a malformed one"))?;
+        let who = self.authenticate(&token, choice).await?;
+        match (who.bound_key(), authorization(request.headers, "DPoP")) {
             (None, None) => {}
             (Some(jkt), Some(text)) => drop(self.check_dpop(request, Some((text, jkt))).await?),
             _ => {

@@ -35,6 +35,10 @@ pub struct App {
     /// For addresses that a platform admin chose. In development it also reaches loopback.
     #[cfg(feature = "outbound")]
     pub platform_outbound: Outbound,
+    #[cfg(feature = "http")]
+    pub(super) hook_functions: std::sync::OnceLock<Result<crate::edge::functions::Functions>>,
+    #[cfg(feature = "http")]
+    pub documents: crate::edge::documents::Documents,
     #[cfg(feature = "archive")]
     archive: std::sync::OnceLock<Result<crate::edge::archive::Archive>>,
 }
@@ -77,6 +81,10 @@ impl App {
             }),
             #[cfg(feature = "outbound")]
             platform_outbound: Outbound::new(Guard { resolver: wiring.resolver, allow_loopback: !settings.production }),
+            #[cfg(feature = "http")]
+            hook_functions: Default::default(),
+            #[cfg(feature = "http")]
+            documents: Default::default(),
             #[cfg(feature = "archive")]
             archive: Default::default(),
             settings,
@@ -90,6 +98,12 @@ impl App {
             .get_or_init(|| crate::edge::archive::Archive::new(&self.env, &self.settings))
             .as_ref()
             .map_err(crate::Error::unavailable)
+    }
+
+    /// For an address that an admin of this tenant chose, or with none the platform.
+    #[cfg(feature = "outbound")]
+    pub fn outbound_of(&self, realm: Option<&crate::model::id::TenantId>) -> &Outbound {
+        if realm.is_some() { &self.outbound } else { &self.platform_outbound }
     }
 
     pub fn metric(&self, name: &str) {

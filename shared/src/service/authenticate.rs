@@ -1,6 +1,7 @@
 //! The one `authenticate`, behind the authorizer, introspection and our own routes. A JWT, cookie or device
 //! credential takes one consistent batch read, and an API key two reads.
 
+use super::client_tokens;
 use super::context::Context;
 use super::standing::{Factor, Standing, TenantChoice};
 use crate::model::audit::{Entry, Outcome};
@@ -9,23 +10,23 @@ use crate::model::device::Device;
 use crate::model::event::Event;
 use crate::model::id::{ClientId, DeviceId, KeyId, RoleId, SessionId, TenantId, UserId};
 use crate::model::key::ApiKey;
-use crate::model::oauth::{CLIENT_STATUS_COPIES, ClientStatus, Grant};
 use crate::model::principal::{Credential, Principal, Restriction};
 use crate::model::refresh::{Presented, RefreshSecret};
 use crate::model::role::Role;
 use crate::model::secret::{Secret, derived_id};
 use crate::model::session::{RevokedToken, Session};
+use crate::model::tenant::Tenant;
 use crate::model::time::{HOUR, Time};
 use crate::model::token::Token;
 use crate::model::user::User;
 use crate::store::{Batch, Key, RawKey, Stored};
 use crate::{Error, Result, ensure};
 
-fn found<T>(record: Option<T>, what: &str) -> Result<T> {
+pub(super) fn found<T>(record: Option<T>, what: &str) -> Result<T> {
     record.ok_or_else(|| Error::unauthorized(format!("no such {what}")))
 }
 
-fn active(user: Option<User>) -> Result<User> {
+pub(super) fn active(user: Option<User>) -> Result<User> {
     found(user.filter(User::is_active), "active user")
 }
 
@@ -35,10 +36,9 @@ impl Context {
         match token {
             Token::Jwt(jwt) => {
                 let claims = self.access_claims(jwt.expose()).await?;
-                match claims.client_id.clone() {
+                match claims.client_id.as_deref().map(ClientId::of_public) {
                     None => self.by_access_token(claims, choice).await,
-                    Some(client_id) if claims.gid.is_none() => self.by_client_token(&client_id, claims, choice).await,
-                    Some(client_id) => self.by_delegated_token(&client_id, claims, choice).await,
+                    Some(id) => client_tokens::authenticate(self, found(id, "client")?, claims, choice).await,
                 }
             }
             Token::Cookie { user_id, session_id, secret } => self.by_cookie(user_id, session_id, secret, choice).await,
@@ -57,36 +57,41 @@ impl Context {
         Ok(())
     }
 
-    fn live_session(&self, batch: &mut Batch, user_id: &UserId, session_id: &SessionId) -> Result<(User, Session)> {
+    pub(super) fn live_session(
+        &self,
+        batch: &mut Batch,
+        user_id: &UserId,
+        session_id: &SessionId,
+    ) -> Result<(User, Session)> {
         let user = active(batch.value(&Key::of(user_id))?)?;
         let session = found(batch.value(&Key::within(user_id, session_id))?, "session")?;
         self.check_session(&user, &session)?;
         Ok((user, session))
     }
 
-    /// Reads the token's session and blacklist entry, along with `more`.
-    async fn session_of(
+    /// Reads the token's user, session and blacklist entry, along with `more`.
+    pub(super) async fn read_for_token(
         &self,
         claims: &AccessClaims,
         choice: &TenantChoice,
         mut more: Vec<RawKey>,
-    ) -> Result<(User, Session, Batch)> {
+    ) -> Result<(UserId, SessionId, Batch)> {
         let user_id = UserId::parse(&claims.sub).map_err(Error::unauthorized)?;
-        let session_id = found(claims.sid.as_ref(), "session")?;
+        let session_id = found(claims.sid.clone(), "session")?;
         let revoked = Key::<RevokedToken>::of(&claims.jti);
         more.extend([
             Key::<User>::of(&user_id).raw(),
-            Key::<Session>::within(&user_id, session_id).raw(),
+            Key::<Session>::within(&user_id, &session_id).raw(),
             revoked.raw(),
         ]);
         let mut batch = self.read_with_facts(more, &choice.or_prefer(claims.tenant_id.as_ref()).likely()).await?;
         ensure!(batch.value(&revoked)?.is_none(), Error::unauthorized("the token was revoked"));
-        let (user, session) = self.live_session(&mut batch, &user_id, session_id)?;
-        Ok((user, session, batch))
+        Ok((user_id, session_id, batch))
     }
 
     async fn by_access_token(&self, claims: AccessClaims, choice: &TenantChoice) -> Result<Principal> {
-        let (user, session, _) = self.session_of(&claims, choice, Vec::new()).await?;
+        let (user_id, session_id, mut batch) = self.read_for_token(&claims, choice, Vec::new()).await?;
+        let (user, session) = self.live_session(&mut batch, &user_id, &session_id)?;
         ensure!(claims.renewal == session.renewal, Error::unauthorized("the user has signed in again"));
         self.session_principal(user, session, Some(claims), choice).await
     }
@@ -216,7 +221,7 @@ impl Context {
         made: Time,
         choice: &TenantChoice,
     ) -> Result<Result<Standing, Restriction>> {
-        let roams = Role::built_in(ceiling.as_str()).is_some_and(Role::is_platform) && user.platform_role.is_some();
+        let roams = ceiling.is_platform() && user.platform_role.is_some();
         if !roams && choice.required.is_some() && choice.required.as_ref() != tenant {
             return Ok(Err(Restriction::WrongTenant));
         }
@@ -234,84 +239,58 @@ impl Context {
         Ok(Ok(Standing { role: standing.role.capped_by(&ceiling), ..standing }))
     }
 
-    fn client_status_key(&self, client_id: &ClientId) -> Key<ClientStatus> {
-        Key::client_status(client_id, self.random.below(CLIENT_STATUS_COPIES.into()))
-    }
-
-    async fn by_client_token(
-        &self,
-        client_id: &ClientId,
-        mut claims: AccessClaims,
-        choice: &TenantChoice,
-    ) -> Result<Principal> {
-        let (status_key, revoked) = (self.client_status_key(client_id), Key::<RevokedToken>::of(&claims.jti));
-        let likely = choice.or_prefer(claims.tenant_id.as_ref()).likely();
-        let mut batch = self.read_with_facts(vec![status_key.raw(), revoked.raw()], &likely).await?;
-        ensure!(batch.value(&revoked)?.is_none(), Error::unauthorized("the token was revoked"));
-        let status = found(batch.value(&status_key)?, "client")?;
-        let role = status.narrow(&mut claims, None);
-        self.machine(status.tenant_id, role, Credential::OAuth(Box::new(claims)), choice).await
-    }
-
-    async fn by_delegated_token(
-        &self,
-        client_id: &ClientId,
-        mut claims: AccessClaims,
-        choice: &TenantChoice,
-    ) -> Result<Principal> {
-        let (status_key, grant_key) =
-            (self.client_status_key(client_id), Key::<Grant>::of(found(claims.gid.as_ref(), "grant")?));
-        let (user, session, mut batch) =
-            self.session_of(&claims, choice, vec![status_key.raw(), grant_key.raw()]).await?;
-        let (status, grant) = (found(batch.value(&status_key)?, "client")?, found(batch.value(&grant_key)?, "grant")?);
-        ensure!(
-            user.consents.iter().any(|consent| consent.id == grant.consent_id),
-            Error::unauthorized("consent was withdrawn")
-        );
-        let mut choice = choice.or_prefer(claims.tenant_id.as_ref());
-        let elsewhere = status.tenant_aware && choice.required.is_some() && choice.required != claims.tenant_id;
-        if status.tenant_aware {
-            choice.required = claims.tenant_id.clone();
-        }
-        let standing = self.standing_by(&user, &session.proof, &choice, status.tenant_id.as_ref()).await?;
-        let standing = if elsewhere { Err(Restriction::WrongTenant) } else { standing };
-        // The client gets the granted scopes that the user can exercise, and nothing of the user's role.
-        let standing =
-            standing.map(|standing| Standing { role: status.narrow(&mut claims, Some(&standing.role)), ..standing });
-        if session.needs_touch(self.now(), self.settings.session_idle) {
-            self.store.touch(&session, "last_seen_at", self.now()).await?;
-        }
-        let factor = Factor::of_session(&user, &session.proof);
-        Ok(principal(user, standing, factor, Credential::OAuth(Box::new(claims))))
-    }
-
     /// A caller with no user behind it. One that is bound to a tenant shares that tenant's fate.
-    async fn machine(
+    pub(super) async fn machine(
         &self,
         bound: Option<TenantId>,
         role: Role,
         credential: Credential,
         choice: &TenantChoice,
     ) -> Result<Principal> {
-        let mut restriction = None;
+        let (mut restriction, mut tenant) = (None, None);
         if let Some(id) = &bound {
-            let tenant = found(self.tenant(id).await?, "tenant")?;
+            let tenant = tenant.insert(found(self.tenant(id).await?, "tenant")?);
             let elsewhere = choice.required.as_ref().is_some_and(|required| required != id);
             restriction = elsewhere
                 .then_some(Restriction::WrongTenant)
                 .or((!tenant.is_active()).then_some(Restriction::TenantSuspended));
         }
-        Ok(Principal { user: None, tenant_id: bound, role, credential, restriction })
+        Ok(Principal {
+            user: None,
+            tenant_id: bound,
+            role,
+            credential,
+            restriction,
+            tenant,
+            delegation: None,
+            rate_limit_per_minute: None,
+        })
     }
 }
 
-fn principal(user: User, standing: Result<Standing, Restriction>, factor: Factor, credential: Credential) -> Principal {
+pub(super) fn principal(
+    user: User,
+    standing: Result<Standing, Restriction>,
+    factor: Factor,
+    credential: Credential,
+) -> Principal {
     let restriction = match &standing {
         Err(Restriction::NoTenant) if user.must_change_password => Some(Restriction::PasswordChange),
         Err(refusal) => Some(*refusal),
         Ok(standing) => standing.owed(&user, factor),
     };
-    let (tenant_id, role) =
-        standing.map_or_else(|_| (None, Role::none()), |standing| (Some(standing.tenant.id.clone()), standing.role));
-    Principal { user: Some(user), tenant_id, role, credential, restriction }
+    let outward =
+        |Standing { tenant, role, .. }| (Role { name: Tenant::outward_name(&tenant, &role), ..role }, Some(tenant));
+    let (role, tenant) = standing.map_or_else(|_| (Role::none(), None), outward);
+    let tenant_id = tenant.as_ref().map(|tenant| tenant.id.clone());
+    Principal {
+        user: Some(user),
+        tenant_id,
+        role,
+        credential,
+        restriction,
+        tenant,
+        delegation: None,
+        rate_limit_per_minute: None,
+    }
 }

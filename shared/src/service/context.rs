@@ -35,6 +35,8 @@ pub struct Context {
     pub browser: Option<Secret>,
     /// Whether the request came from one of our own pages.
     pub hosted: bool,
+    #[cfg(feature = "http")]
+    pub(super) hooks_asked: super::hooks::Asked,
 }
 
 impl Deref for Context {
@@ -48,7 +50,16 @@ impl Deref for Context {
 impl Context {
     /// For work that no client asked for.
     pub fn background(app: &Arc<App>) -> Self {
-        Self { app: app.clone(), request_id: app.random.id(), ip: None, user_agent: None, browser: None, hosted: false }
+        Self {
+            app: app.clone(),
+            request_id: app.random.id(),
+            ip: None,
+            user_agent: None,
+            browser: None,
+            hosted: false,
+            #[cfg(feature = "http")]
+            hooks_asked: Default::default(),
+        }
     }
 
     /// `peer` is the gateway's `sourceIp`. A forwarded address counts only from the proxy that knows the secret, and

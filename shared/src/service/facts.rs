@@ -5,6 +5,8 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::context::Context;
+use super::standing::Factor;
+use crate::model::app::product::Product;
 use crate::model::id::TenantId;
 use crate::model::network::BlockedRanges;
 use crate::model::permission::Right;
@@ -34,6 +36,7 @@ impl<T> Kept<T> {
 struct Known {
     blocks: Option<Kept<BlockedRanges>>,
     keys: Option<Kept<PublicKeys>>,
+    product: Option<Kept<Product>>,
     tenants: HashMap<TenantId, Kept<Tenant>>,
 }
 
@@ -51,15 +54,21 @@ impl Context {
         let (blocks_key, public_key, tenant_key) =
             (Key::blocked_ranges(), Key::public_keys(), Key::<Tenant>::of(tenant));
         // Renewed a little early, so that they do not lapse between this read and their use.
-        let (blocks, public, own) = {
+        let (blocks, public, product, own) = {
             let known = self.known();
             (
                 known.blocks.as_ref().and_then(|kept| kept.fresh(now, FACT_SECONDS - 1)).is_none(),
                 known.keys.as_ref().and_then(|kept| kept.fresh(now, KEY_SECONDS / 2)).is_none(),
+                known.product.as_ref().and_then(|kept| kept.fresh(now, FACT_SECONDS - 1)).is_none(),
                 known.tenants.get(tenant).and_then(|kept| kept.fresh(now, FACT_SECONDS - 1)).is_none(),
             )
         };
-        let stale = [(blocks, blocks_key.raw()), (public, public_key.raw()), (own, tenant_key.raw())];
+        let stale = [
+            (blocks, blocks_key.raw()),
+            (public, public_key.raw()),
+            (product, Key::product().raw()),
+            (own, tenant_key.raw()),
+        ];
         keys.extend(stale.into_iter().filter_map(|(stale, key)| stale.then_some(key)));
         let mut batch = self.store.batch(keys).await?;
         if let Some(ranges) = batch.value(&blocks_key)? {
@@ -67,6 +76,9 @@ impl Context {
         }
         if public {
             self.known().keys = Some(Kept(Arc::new(batch.value(&public_key)?.unwrap_or_default()), now));
+        }
+        if product {
+            self.keep_product(batch.value(&Key::product())?.unwrap_or_default(), now);
         }
         if own {
             self.keep_tenant(tenant, batch.value(&tenant_key)?, now);
@@ -81,45 +93,78 @@ impl Context {
         }
     }
 
-    fn keep_tenant(&self, id: &TenantId, tenant: Option<Tenant>, read_at: Time) -> Option<Arc<Tenant>> {
-        let tenants = &mut self.known().tenants;
-        if tenants.len() >= MAX_TENANTS {
-            tenants.clear();
+    fn keep_product(&self, product: Product, read_at: Time) -> Arc<Product> {
+        let mut known = self.known();
+        let same = known.product.take().map(|kept| kept.0).filter(|kept| **kept == product);
+        let product = same.unwrap_or_else(|| {
+            let product = Arc::new(product);
+            known.tenants.values_mut().for_each(|kept| Arc::make_mut(&mut kept.0).product = product.clone());
+            product
+        });
+        known.product = Some(Kept(product.clone(), read_at));
+        product
+    }
+
+    /// The product's settings as of the last five seconds.
+    pub async fn product(&self) -> Result<Arc<Product>> {
+        let kept = self.known().product.as_ref().and_then(|kept| kept.fresh(self.now(), FACT_SECONDS));
+        match kept {
+            Some(product) => Ok(product),
+            None => self.product_now().await,
         }
-        tenants.remove(id);
-        let tenant = Arc::new(tenant?);
-        tenants.insert(id.clone(), Kept(tenant.clone(), read_at));
+    }
+
+    pub async fn product_now(&self) -> Result<Arc<Product>> {
+        let (now, stored) = (self.now(), self.store.get(&Key::product()).await?);
+        Ok(self.keep_product(stored.map(|product| product.into_value()).unwrap_or_default(), now))
+    }
+
+    /// A tenant is kept only together with the product's settings, which hold some of its roles.
+    fn keep_tenant(&self, id: &TenantId, tenant: Option<Tenant>, read_at: Time) -> Option<Arc<Tenant>> {
+        let mut known = self.known();
+        if known.tenants.len() >= MAX_TENANTS {
+            known.tenants.clear();
+        }
+        known.tenants.remove(id);
+        let mut tenant = tenant?;
+        tenant.product = known.product.as_ref()?.0.clone();
+        let tenant = Arc::new(tenant);
+        known.tenants.insert(id.clone(), Kept(tenant.clone(), read_at));
         Some(tenant)
     }
 
     /// The tenant as of the last five seconds.
     pub async fn tenant(&self, id: &TenantId) -> Result<Option<Arc<Tenant>>> {
+        self.product().await?;
         let kept = self.known().tenants.get(id).and_then(|kept| kept.fresh(self.now(), FACT_SECONDS));
         if kept.is_some() { Ok(kept) } else { self.tenant_now(id).await }
     }
 
     pub async fn tenant_now(&self, id: &TenantId) -> Result<Option<Arc<Tenant>>> {
-        let now = self.now();
-        let tenant = self.store.get(&Key::<Tenant>::of(id)).await?;
-        Ok(self.keep_tenant(id, tenant.map(|tenant| tenant.into_value()), now))
+        let (now, product) = (self.now(), self.product().await?);
+        let mut tenant = self.store.get(&Key::<Tenant>::of(id)).await?.map(|tenant| tenant.into_value());
+        tenant.iter_mut().for_each(|tenant| tenant.product = product.clone());
+        Ok(self.keep_tenant(id, tenant.clone(), now).or(tenant.map(Arc::new)))
     }
 
-    /// The tenant as it is now, for an admin's change.
+    /// The tenant and all its roles as they are now, for an admin's change.
     pub async fn existing_tenant(&self, id: &TenantId) -> Result<Arc<Tenant>> {
+        self.product_now().await?;
         self.tenant_now(id).await?.ok_or_else(|| Error::not_found("tenant"))
     }
 
-    /// As `Principal::realm`, for making something there: a tenant that is named must exist.
+    /// As `Principal::realm`, for making something there: a tenant that is named must exist, and its rule on a second
+    /// factor binds a platform admin as it would in a request made there.
     pub async fn existing_realm(
         &self,
         who: &Principal,
         right: Right,
         named: Option<TenantId>,
     ) -> Result<Option<TenantId>> {
-        match who.realm(right, named)? {
-            Some(id) => self.existing_tenant(&id).await.map(|_| Some(id)),
-            None => Ok(None),
-        }
+        let Some(id) = who.realm(right, named)? else { return Ok(None) };
+        let require_mfa = self.existing_tenant(&id).await?.require_mfa;
+        let owed = Factor::of_caller(who).and_then(Factor::owed).filter(|_| require_mfa);
+        owed.map_or(Ok(Some(id)), |owed| Err(Error::forbidden(owed.detail())))
     }
 
     /// When the deployment was first started. Nothing in it is older.

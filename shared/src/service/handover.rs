@@ -81,7 +81,7 @@ impl<'a> UserEdit<'a> {
         let mut fresh = User { email_verified: true, ..User::new(cx.random.id(), self.user.email.clone(), cx.now()) };
         fresh.take_answered_offers(&self.user, cx.now());
         self.release_address().await?;
-        let mut edit = self.succeeded_by(fresh);
+        let mut edit = self.succeeded_by(fresh).by_way_of("handover");
         let entry = cx.entry(Event::UserCreated).of(&edit.user).on("user", &edit.user.id);
         edit.tx.audit(entry.with("email", &edit.user.email).with("source", "handover"));
         Ok(edit)

@@ -59,6 +59,11 @@ impl Context {
         self.signer().await?.sign(claims)
     }
 
+    /// As `sign`, with `media_type` as the header's `typ`.
+    pub async fn sign_as(&self, media_type: &str, claims: &impl Serialize) -> Result<Secret> {
+        self.signer().await?.sign_as(media_type, claims)
+    }
+
     /// The key that signs now, parsed and checked.
     pub(super) async fn signer(&self) -> Result<Arc<Signer>> {
         let now = self.now();

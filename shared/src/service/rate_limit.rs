@@ -7,11 +7,13 @@ use std::sync::{Arc, Mutex, PoisonError};
 use super::context::Context;
 use crate::model::audit::{Entry, Outcome};
 use crate::model::event::Event;
+use crate::model::id::TenantId;
 use crate::model::network::caller_group;
+use crate::model::permission::Right;
 use crate::model::principal::{Credential, Principal};
 use crate::model::quota::{Quota, Take};
 use crate::model::time::{MINUTE, Time};
-use crate::{Error, Kind, Result};
+use crate::{Error, Kind, Result, ensure};
 
 /// Forgetting a caller only strands its leased units, so the limit still holds.
 const MAX_CALLERS: usize = 10_000;
@@ -57,6 +59,14 @@ impl Context {
         self.limit(&format!("ip:{}", caller_group(ip)), counter, limit, |entry| entry).await
     }
 
+    /// A tenant's admin may hold a key or client below the deployment's limit; only the platform may lift one above it.
+    pub fn check_own_limit(&self, who: &Principal, right: Right, tenant: Option<&TenantId>, limit: u32) -> Result<()> {
+        ensure!(limit > 0, Error::field("rate_limit_per_minute", "must be at least 1"));
+        let own = who.key().and_then(|key| key.rate_limit_per_minute).or(who.rate_limit_per_minute);
+        ensure!(own.is_none_or(|own| limit <= own), Error::forbidden("A key cannot set a rate limit above its own"));
+        who.require(right, tenant.filter(|_| limit <= self.settings.caller_limit))
+    }
+
     /// For a route that needs no credential.
     pub async fn limit_visitor(&self, counter: Counter) -> Result<()> {
         let limit = if counter.crowded { self.crowd_limit() } else { self.settings.address_limit };
@@ -81,9 +91,10 @@ impl Context {
             Credential::Key(key) => (key.id.to_string(), key.rate_limit_per_minute),
             Credential::Device(device) => (device.id.to_string(), None),
             // A client that runs wild must not use up its user's own allowance.
-            Credential::OAuth(claims) => {
-                (format!("{}:{}", claims.client_id.as_ref().map_or("", |id| id.as_str()), claims.sub), None)
-            }
+            Credential::OAuth(claims) => (
+                format!("{}:{}", claims.client_id.as_deref().unwrap_or_default(), claims.sub),
+                who.rate_limit_per_minute,
+            ),
             Credential::Session(session, _) => (session.user_id.to_string(), None),
         };
         let apart = match who.session() {

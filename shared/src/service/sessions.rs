@@ -79,7 +79,7 @@ impl Context {
 
     /// Makes the new `session` follow the browser's earlier one. If it goes on in place of a stored session, with its id
     /// and its apps, this returns that session.
-    #[cfg(feature = "secrets")]
+    #[cfg(feature = "http")]
     pub(super) async fn follow(
         &self,
         edit: &mut UserEdit<'_>,

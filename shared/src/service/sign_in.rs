@@ -5,11 +5,14 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::context::{Context, alongside};
+use super::hooks;
 use super::providers::live_providers;
 use super::rs256::Signer;
 use super::sessions::Earlier;
 use super::standing::{Factor, Standing, TenantChoice};
 use super::user_edit::UserEdit;
+use crate::model::app::claim_map::{Reader, Subject, WithDeclared};
+use crate::model::app::object::Object;
 use crate::model::audit::{Entry, Outcome};
 use crate::model::claims::{ACCESS, AUDIENCE, AccessClaims};
 use crate::model::event::Event;
@@ -107,7 +110,7 @@ pub struct Tokens {
 
 struct UnsignedTokens {
     signer: Arc<Signer>,
-    claims: AccessClaims,
+    claims: WithDeclared<AccessClaims>,
     refresh: Secret,
 }
 
@@ -133,7 +136,8 @@ pub enum Step {
 
 impl Context {
     /// Commits once, so callers run it inside `retry`. A refusal's cause is the `failure_reason` for the audit log.
-    pub async fn start_session(&self, mut account: Account<'_>, sign_in: SignIn) -> Result<Step> {
+    pub async fn start_session(&self, mut account: Account<'_>, mut sign_in: SignIn) -> Result<Step> {
+        account.edit.ask_to_sign_up().await?;
         if account.edit.user.is_kept_to_providers() {
             let live = live_providers(self, &account.edit.user).await?;
             account.edit.user.forget_lost_providers(&live);
@@ -145,6 +149,7 @@ impl Context {
                 edit.hand_over(handover, Some(proof), None);
             }
             edit.user.adopt_passed_factor(proof);
+            sign_in.proof.hook_claims = Box::pin(self.hook_claims(&mut edit.user, &sign_in)).await?;
             let session = self.new_session(&account.edit.user, &sign_in);
             return self.open_session(account, session, &sign_in).await.map(|started| Step::Started(Box::new(started)));
         }
@@ -163,6 +168,13 @@ impl Context {
         let (pending, once) = self.one_time(state, PENDING_SECONDS);
         account.edit.tx.create(&once).audit(entry);
         Ok(Step::SecondFactor { pending, user: Box::new(account.edit.commit().await?), proof: Box::new(sign_in.proof) })
+    }
+
+    /// Asks the `before_sign_in` hook, naming the tenant in which the session would act.
+    async fn hook_claims(&self, user: &mut User, sign_in: &SignIn) -> Result<Object> {
+        let choice = TenantChoice::default().or_prefer(sign_in.tenant_id.as_ref().or(sign_in.proof.begun_in.as_ref()));
+        let standing = self.standing_by(user, &sign_in.proof, &choice, None).await?.ok();
+        hooks::before_sign_in(self, user, &sign_in.proof, standing.as_ref().map(|standing| &standing.tenant.id)).await
     }
 
     pub async fn check_may_sign_in(&self, account: &Account<'_>, sign_in: &SignIn) -> Result<()> {
@@ -266,10 +278,17 @@ impl Context {
             sid: Some(session.id.clone()),
             renewal: session.renewal,
             tenant_id: standing.as_ref().map(|standing| standing.tenant.id.clone()),
-            role: standing.map_or_else(Role::none, |standing| standing.role).name,
+            role: standing.as_ref().map_or_else(|| Role::none().name, |held| held.tenant.outward_name(&held.role)),
             ..self.new_claims(user.id.as_str())
         };
-        let claims = if usable { claims } else { claims.restricted() };
+        let declared = standing.filter(|_| usable).map(|standing| {
+            let resolve = |subject: &Subject<'_>| standing.tenant.product.claims.resolve(subject, Reader::Platform);
+            standing.as_subject(Some(user), Some(&session.proof), resolve)
+        });
+        let claims = WithDeclared {
+            own: if usable { claims } else { claims.restricted() },
+            declared: declared.unwrap_or_default(),
+        };
         let refresh = Token::Refresh { user_id: user.id.clone(), session_id: session.id.clone(), secret }.encode();
         Ok(UnsignedTokens { signer: self.signer().await?, claims, refresh })
     }

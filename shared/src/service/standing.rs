@@ -7,8 +7,9 @@ use futures_util::future::try_join_all;
 
 use super::context::Context;
 use crate::Result;
+use crate::model::app::claim_map::Subject;
 use crate::model::id::{RoleId, TenantId};
-use crate::model::principal::Restriction;
+use crate::model::principal::{Principal, Restriction};
 use crate::model::role::Role;
 use crate::model::session::Proof;
 use crate::model::tenant::Tenant;
@@ -65,17 +66,40 @@ impl Factor {
     pub(super) fn of_owner(user: &User, tenant: Option<&TenantId>) -> Self {
         if user.has_factor_for(tenant) { Self::Shown } else { Self::Lacking }
     }
+
+    /// `None` for a caller with no user behind it.
+    pub(super) fn of_caller(who: &Principal) -> Option<Self> {
+        let (user, session) = (who.user.as_ref()?, who.signed_in());
+        Some(
+            session
+                .map_or_else(|| Self::of_owner(user, who.tenant_id.as_ref()), |own| Self::of_session(user, &own.proof)),
+        )
+    }
+
+    /// What is left to do where a second factor is required.
+    pub(super) fn owed(self) -> Option<Restriction> {
+        match self {
+            Self::Lacking => Some(Restriction::MfaEnrollment),
+            Self::NotShown => Some(Restriction::MfaSignIn),
+            Self::Shown => None,
+        }
+    }
 }
 
 impl Standing {
     /// What the user must do before the standing is of any use.
     pub fn owed(&self, user: &User, factor: Factor) -> Option<Restriction> {
-        match factor {
-            _ if user.must_change_password => Some(Restriction::PasswordChange),
-            Factor::Lacking if self.require_mfa => Some(Restriction::MfaEnrollment),
-            Factor::NotShown if self.require_mfa => Some(Restriction::MfaSignIn),
-            _ => None,
+        if user.must_change_password {
+            Some(Restriction::PasswordChange)
+        } else {
+            factor.owed().filter(|_| self.require_mfa)
         }
+    }
+
+    /// Runs `read` on what claims about this user can be made of.
+    pub fn as_subject<T>(&self, user: Option<&User>, proof: Option<&Proof>, read: impl FnOnce(&Subject<'_>) -> T) -> T {
+        let permissions: Vec<_> = self.role.permissions.iter().collect();
+        read(&Subject { user, proof, tenant: Some(&self.tenant), role: &self.role, permissions: &permissions })
     }
 }
 
@@ -90,12 +114,42 @@ impl Context {
         Ok(tenants.iter().flatten().any(|tenant| tenant.require_mfa))
     }
 
-    /// A role that the kept copy of a tenant lacks may be brand new, so that reads the tenant again.
+    /// A role that the kept copy of a tenant lacks may be brand new, so that reads the roles again.
     pub async fn tenant_with_role(&self, id: &TenantId, role: Option<&RoleId>) -> Result<Option<Arc<Tenant>>> {
         match self.tenant(id).await? {
-            Some(tenant) if role.is_some_and(|role| tenant.role(role).is_none()) => self.tenant_now(id).await,
+            Some(tenant) if role.is_some_and(|role| tenant.role(role).is_none()) => {
+                self.product_now().await?;
+                self.tenant_now(id).await
+            }
             tenant => Ok(tenant),
         }
+    }
+
+    /// The user's platform role, unless it has been deleted.
+    pub async fn platform_role(&self, user: &User) -> Result<Option<Role>> {
+        let Some(id) = &user.platform_role else { return Ok(None) };
+        match self.product().await?.role(id) {
+            Some(role) => Ok(Some(role.clone())),
+            None => Ok(self.product_now().await?.role(id).cloned()),
+        }
+    }
+
+    /// Where a client that acts as itself holds `role`: in its own tenant, in `default` if it is the platform's, and
+    /// with a platform role in whichever the request names. `None` if the role or that tenant is gone.
+    pub async fn client_standing(
+        &self,
+        own: Option<&TenantId>,
+        role: &RoleId,
+        choice: &TenantChoice,
+    ) -> Result<Option<Standing>> {
+        let (initial, roams) = (TenantId::initial(), role.is_platform() && own.is_none());
+        let named = choice.required.as_ref().or(choice.preferred.as_ref()).filter(|_| roams);
+        for id in named.into_iter().chain([own.unwrap_or(&initial)]) {
+            let Some(tenant) = self.tenant_with_role(id, Some(role)).await? else { continue };
+            let role = tenant.role(role).filter(|role| roams || !role.is_platform()).cloned();
+            return Ok(role.map(|role| Standing { tenant, role, require_mfa: false }));
+        }
+        Ok(None)
     }
 
     /// A credential that is `confined` to a tenant works only there, and never carries a platform role.
@@ -140,7 +194,8 @@ impl Context {
         if confined.is_some() && choice.required.is_some() && confined != choice.required.as_ref() {
             return Ok(Err(Restriction::WrongTenant));
         }
-        let platform = user.platform().filter(|_| confined.is_none());
+        let platform = if confined.is_none() { self.platform_role(user).await? } else { None };
+        let platform = platform.as_ref();
         let initial = TenantId::initial();
         let fixed = confined.or(choice.required.as_ref());
         let own = user.memberships.iter().map(|membership| &membership.tenant_id);

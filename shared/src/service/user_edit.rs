@@ -1,6 +1,6 @@
 //! One atomic change to a user, with whatever must commit alongside it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::context::Context;
 use crate::model::event::Event;
@@ -26,17 +26,32 @@ pub struct UserEdit<'a> {
     pub tx: Tx,
     /// The tenant whose admin or provider makes the change. Its notices count against that tenant.
     pub cause: Option<TenantId>,
+    /// How the new account comes about, while the `before_sign_up` hook has yet to allow it.
+    sign_up: Option<&'static str>,
 }
 
 impl<'a> UserEdit<'a> {
+    /// The `before_sign_up` hook is asked before it commits, unless `by_way_of` says otherwise.
     pub fn create(cx: &'a Context, user: User) -> Self {
-        Self { cx, before: None, predecessor: None, user, tx: cx.store.tx(), cause: None }
+        Self { cx, before: None, predecessor: None, user, tx: cx.store.tx(), cause: None, sign_up: Some("new_account") }
+    }
+
+    /// What to tell the hook as the account's `source`. With none it is not asked: the platform has spoken already.
+    pub fn by_way_of(self, source: impl Into<Option<&'static str>>) -> Self {
+        Self { sign_up: source.into(), ..self }
+    }
+
+    /// `commit` does this itself. It is for a caller that needs what the hook says of the user before then.
+    #[cfg(feature = "http")]
+    pub async fn ask_to_sign_up(&mut self) -> Result<()> {
+        let Some(source) = self.sign_up.take() else { return Ok(()) };
+        Box::pin(super::hooks::before_sign_up(self.cx, &mut self.user, source)).await.map(drop)
     }
 
     pub fn of(cx: &'a Context, stored: Stored<User>) -> Self {
         let mut user = stored.value();
         user.pin_custody();
-        Self { before: Some(stored), ..Self::create(cx, user) }
+        Self { before: Some(stored), sign_up: None, ..Self::create(cx, user) }
     }
 
     pub(super) fn succeeded_by(self, user: User) -> Self {
@@ -85,6 +100,9 @@ impl<'a> UserEdit<'a> {
             self.end_all_sessions(reason, None);
         } else {
             self.end_sessions(&self.user.sessions_backed_by(backer), reason, None);
+            // Lasting grants outlive those sessions, and rest on these ids.
+            let given = self.user.consents.iter_mut().filter(|consent| consent.confined_to.as_ref() == backer);
+            given.for_each(|consent| consent.id = self.cx.random.id());
         }
     }
 
@@ -93,7 +111,28 @@ impl<'a> UserEdit<'a> {
         self.tx.create(&self.cx.notice(&self.user, subject, "", self.cause.as_ref()));
     }
 
+    /// Leaves word for the clients that watch a session which has ended, or whose consent has.
+    fn tell_watchers(&mut self) {
+        let User { consents, sessions, .. } = &mut self.user;
+        consents.iter_mut().for_each(|consent| consent.watched.retain(|id| sessions.contains(id)));
+        let watching = |user: &User| -> BTreeSet<_> {
+            let each = user
+                .consents
+                .iter()
+                .flat_map(|given| given.watched.iter().map(|id| (given.client_id.clone(), id.clone())));
+            each.collect()
+        };
+        let before = self.before.as_deref().map(watching).unwrap_or_default();
+        let watchers: Vec<_> = before.difference(&watching(&self.user)).cloned().collect();
+        if !watchers.is_empty() {
+            self.tx.create(&self.cx.job(Task::SessionsEnded { user_id: self.user.id.clone(), watchers }));
+        }
+    }
+
     pub async fn commit(mut self) -> Result<User> {
+        #[cfg(feature = "http")]
+        self.ask_to_sign_up().await?;
+        self.tell_watchers();
         self.user.pin_custody();
         let other = self.predecessor.as_deref().map(|(before, after)| (before.as_ref(), Some(after)));
         self.tx.users(&[other.as_slice(), &[(self.before.as_ref(), Some(&self.user))]].concat());
@@ -101,6 +140,8 @@ impl<'a> UserEdit<'a> {
     }
 
     pub async fn delete(mut self) -> Result<()> {
+        self.user.consents.clear();
+        self.tell_watchers();
         self.tx.user(self.before.as_ref(), None).create(&self.cx.job(Task::PurgeUser { user_id: self.user.id }));
         self.cx.store.commit(self.tx).await
     }

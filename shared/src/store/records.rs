@@ -4,6 +4,8 @@ use std::fmt::Display;
 
 use super::lists;
 use super::record::{Key, Place};
+use crate::model::app::hook::HookFailure;
+use crate::model::app::product::Product;
 use crate::model::device::Device;
 use crate::model::id::{TenantId, UserId, realm};
 use crate::model::job::Job;
@@ -86,6 +88,8 @@ record!(Tenant, "TENANT", |tenant| Place::of(&tenant.id)
     .listed(lists::TENANTS, format!("{}#{}", tenant.created_at, tenant.id)));
 record!(RevokedToken, "REVOKED", |token| Place::of(&token.jti).until(token.expires_at));
 record!(PublicKeys, "PUBLICKEYS", |_| Place::of("all"));
+record!(Product, "SETTINGS", |_| Place::of("all"));
+record!(HookFailure, "HOOKFAILURE", |failure| Place::of(failure.hook.as_str()).until(failure.at.plus(90 * DAY)));
 record!(IpBlocks, "IPBLOCKS", |_| Place::of("all"));
 record!(BlockedRanges, "IPBLOCKS", |_| Place::of("ranges"));
 record!(ClientStatus, "CLIENTSTATUS", |status| Place::of(format!("{}#{}", status.client_id, status.copy)));
@@ -150,6 +154,12 @@ impl Key<Resource> {
 impl Key<PublicKeys> {
     pub fn public_keys() -> Self {
         Self::holding(&PublicKeys::default())
+    }
+}
+
+impl Key<Product> {
+    pub fn product() -> Self {
+        Self::holding(&Product::default())
     }
 }
 

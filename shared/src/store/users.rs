@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Key, Page, Paging, Place, Span, Store, Stored, Tx, lists};
+use super::{Key, Lifelong, Page, Paging, Place, Span, Store, Stored, Tx, lists};
 use crate::model::account::FormerName;
 use crate::model::id::{TenantId, UserId, realm};
 use crate::model::name::{Email, Username};
@@ -19,6 +19,8 @@ pub enum Claim {
     Username(Username),
     Identity(Digest),
     Former(FormerName),
+    /// What passkeys know a user by whose id was chosen.
+    Handle(UserId),
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
@@ -52,6 +54,7 @@ impl Claim {
             Self::Email(email) => format!("email:{email}"),
             Self::Username(name) => format!("username:{name}"),
             Self::Identity(digest) => format!("identity:{digest}"),
+            Self::Handle(handle) => format!("handle:{handle}"),
             Self::Former(name) => format!("former:{}:{}", name.tenant_id, name.email.in_ascii()),
         }
     }
@@ -79,6 +82,7 @@ impl Claim {
             Self::Email(_) | Self::Former(_) => "email",
             Self::Username(_) => "username",
             Self::Identity(_) => "identity",
+            Self::Handle(_) => "id",
         }
     }
 
@@ -91,6 +95,7 @@ impl Claim {
                 Error::conflict("A user with this user name exists").with_field("username", "is taken")
             }
             Self::Identity(_) => Error::conflict("This identity is linked to another user"),
+            Self::Handle(_) => super::id_taken("id"),
         }
     }
 }
@@ -99,7 +104,13 @@ fn claims(user: &User) -> Vec<Claimed> {
     let names = [Claim::Email(user.email.clone())].into_iter().chain(user.username.clone().map(Claim::Username));
     let identities = user.identities.iter().map(|identity| Claim::Identity(identity.id.clone()));
     let former = user.former_name().cloned().map(Claim::Former);
-    names.chain(identities).chain(former).map(|claim| Claimed { claim, user_id: user.id.clone() }).collect()
+    let handle = (!user.id.is_generated()).then(|| Claim::Handle(user.id.handle()));
+    names
+        .chain(identities)
+        .chain(former)
+        .chain(handle)
+        .map(|claim| Claimed { claim, user_id: user.id.clone() })
+        .collect()
 }
 
 fn members(user: &User) -> Vec<Member> {
@@ -130,15 +141,18 @@ impl Tx {
             }
         }
         for claimed in old.iter().filter(|claimed| new.iter().all(|kept| kept.claim != claimed.claim)) {
-            self.discard(&Key::holding(claimed));
+            self.discard(&Key::holding(claimed)).retire_name(&claimed.claim);
         }
         changes.iter().fold(self, |tx, (before, after)| tx.user_without_claims(*before, *after))
     }
 
     fn user_without_claims(&mut self, before: Option<&Stored<User>>, after: Option<&User>) -> &mut Self {
         match (before, after) {
+            (None, Some(new)) if !new.id.is_generated() => {
+                self.claim(new, super::id_taken("id")).claim_id(Lifelong::Subject(new.id.as_str()), "id")
+            }
             (_, Some(after)) => self.save(before, after),
-            (Some(before), None) => self.delete(before),
+            (Some(before), None) => self.delete(before).retire_id(Lifelong::Subject(before.id.as_str())),
             (None, None) => return self,
         };
         let before = before.map(|stored| &**stored);

@@ -2,12 +2,15 @@
 
 use aegis_shared::Result;
 use aegis_shared::http::{Access, Api, Cx, Download, Format, Listing, Query};
+use aegis_shared::model::app::object::{Fields, Object};
+use aegis_shared::model::app::profile::Notes;
 use aegis_shared::model::event::Event;
 use aegis_shared::model::id::TenantId;
 use aegis_shared::model::import_file::COLUMNS;
 use aegis_shared::model::permission::Right;
 use aegis_shared::model::principal::Principal;
 use aegis_shared::model::role::Role;
+use aegis_shared::model::tenant::Tenant;
 use aegis_shared::model::user::{Membership, User, UserStatus};
 use aegis_shared::store::Page;
 use serde::Deserialize;
@@ -35,49 +38,93 @@ struct UserExport {
     secrets: Option<bool>,
 }
 
-async fn memberships(cx: &Cx, user: &User, only: Option<&TenantId>) -> Result<Vec<PortableMembership>> {
-    let mut portable = Vec::new();
+fn portable(who: &Principal, tenant: &Tenant, role: &Role, notes: Option<&Notes>) -> PortableMembership {
+    let described = || PortableTenant {
+        name: tenant.name.clone(),
+        require_mfa: tenant.require_mfa,
+        status: tenant.status,
+        attributes: if who.role.is_platform() { tenant.attributes_of(None).fields() } else { Fields::new() },
+        own_attributes: tenant.attributes_of(Some(&tenant.id)).fields(),
+    };
+    let notes = notes.map(|notes| {
+        json!({"external_id": notes.external_id, "attributes": notes.attributes.fields(), "groups": notes.groups})
+    });
+    PortableMembership {
+        tenant_id: tenant.id.clone(),
+        role: role.name.clone(),
+        tenant: (tenant.id != TenantId::initial()).then(described),
+        definition: Role::built_in(&role.name).is_none().then(|| NewRole::of(role)),
+        shared: tenant.product.roles.contains(role),
+        notes,
+    }
+}
+
+async fn memberships(
+    cx: &Cx,
+    who: &Principal,
+    user: &User,
+    only: Option<&TenantId>,
+) -> Result<Vec<PortableMembership>> {
+    let mut listed = Vec::new();
     // A file has one status for a user, so a tenant that has disabled them is left out of the others' rows.
     let wanted = |held: &&Membership| only.map_or(!held.disabled, |only| *only == held.tenant_id);
     for membership in user.memberships.iter().filter(wanted) {
         let Some(tenant) = cx.tenant_with_role(&membership.tenant_id, Some(&membership.role)).await? else { continue };
         let Some(role) = tenant.role(&membership.role) else { continue };
-        let definition =
-            || NewRole { name: role.name.clone(), level: role.level.into(), permissions: role.permissions.clone() };
-        let described =
-            || PortableTenant { name: tenant.name.clone(), require_mfa: tenant.require_mfa, status: tenant.status };
-        portable.push(PortableMembership {
-            tenant_id: tenant.id.clone(),
-            role: role.name.clone(),
-            tenant: (tenant.id != TenantId::initial()).then(described),
-            definition: Role::built_in(&role.name).is_none().then(definition),
-        });
+        // A tenant's admin has the tenant's notes in the row's own columns.
+        let notes = user.notes_of(Some(&tenant.id)).filter(|_| who.role.is_platform());
+        listed.push(portable(who, &tenant, role, notes));
     }
-    Ok(portable)
+    // A defined platform role needs its definition too.
+    if let Some(role) = cx.platform_role(user).await?.filter(|_| only.is_none() && user.platform().is_none()) {
+        let home = cx.tenant(user.home_tenant().unwrap_or(&TenantId::initial())).await?;
+        listed.extend(home.map(|home| portable(who, &home, &role, None)));
+    }
+    Ok(listed)
 }
 
-async fn row(cx: &Cx, user: &User, only: Option<&TenantId>, secrets: bool) -> Result<[Value; COLUMNS.len()]> {
-    let held = memberships(cx, user, only).await?;
-    let (first, platform) = (held.first(), user.platform().filter(|_| only.is_none()));
+fn unless_empty(object: &Object) -> Value {
+    json!((!object.is_empty()).then(|| object.fields()))
+}
+
+async fn row(
+    cx: &Cx,
+    who: &Principal,
+    user: &User,
+    only: Option<&TenantId>,
+    secrets: bool,
+) -> Result<[Value; COLUMNS.len()]> {
+    let held = memberships(cx, who, user, only).await?;
+    let (first, platform) = (held.first(), cx.platform_role(user).await?.filter(|_| only.is_none()));
     let totp = match user.totp.as_ref().filter(|totp| secrets && totp.active) {
         Some(totp) => Some(cx.unseal(&totp.secret, &user.totp_owner()).await?),
         None => None,
     };
     // `role` and `tenant_id` alone say it all for most users.
-    let plain =
-        matches!(held.as_slice(), [only] if only.tenant.is_none() && only.definition.is_none() && platform.is_none());
+    let plain = platform.is_none()
+        && matches!(held.as_slice(), [only] if only.tenant.is_none() && only.definition.is_none() && only.notes.is_none());
+    let (profile, notes) = (&user.profile, user.notes_of(who.acting_tenant()).cloned().unwrap_or_default());
     Ok([
         json!(user.email),
         json!(user.password.as_ref().filter(|_| secrets && user.is_password_portable()).map(|password| &password.hash)),
         json!(user.name),
         json!(user.username),
-        json!(platform.map(|role| &role.name).or(first.map(|membership| &membership.role))),
+        json!(platform.as_ref().map(|role| &role.name).or(first.map(|membership| &membership.role))),
         json!(first.map(|membership| &membership.tenant_id)),
         json!(totp),
         json!(if only.is_some_and(|tenant| user.is_disabled_in(tenant)) { UserStatus::Disabled } else { user.status }),
         json!(user.email_verified),
         json!(user.must_change_password),
         json!((!plain).then_some(&held)),
+        json!(profile.given_name),
+        json!(profile.family_name),
+        json!(profile.locale),
+        json!(profile.phone_number),
+        json!(profile.picture),
+        if who.may_enter(user) { unless_empty(&user.preferences) } else { Value::Null },
+        json!(notes.external_id),
+        unless_empty(&notes.attributes),
+        json!((!notes.groups.is_empty()).then_some(&notes.groups)),
     ])
 }
 
@@ -94,7 +141,7 @@ async fn export(
     let users = cx.store.users(tenant.as_ref(), "", &paging).await?;
     let mut rows = Vec::new();
     for user in &users.items {
-        rows.push((user.email.to_string(), row(&cx, user, tenant.as_ref(), secrets).await?));
+        rows.push((user.email.to_string(), row(&cx, &who, user, tenant.as_ref(), secrets).await?));
     }
     let download = Download::new(
         "users",

@@ -59,6 +59,8 @@ struct ImportReport {
     failed: u64,
     /// The first 1,000.
     errors: Vec<RowError>,
+    /// What a row went in without. The first 1,000.
+    warnings: Vec<RowError>,
     /// Set when time ran out: send the file again with this as `from_row`.
     #[serde(skip_serializing_if = "Option::is_none")]
     next_row: Option<u64>,
@@ -106,7 +108,11 @@ impl Import<'_> {
             None
         } else {
             ensure!(!claims(cells).any(|claim| taken.contains(&claim)), Error::field("username", "is taken"));
-            Some(self.reader.user(email, cells).await?)
+            let mut warnings = Vec::new();
+            let user = self.reader.user(email, cells, &mut warnings).await?;
+            self.report.warnings.extend(warnings.into_iter().map(|detail| RowError { row: row.number, detail }));
+            self.report.warnings.truncate(MAX_LISTED_ERRORS);
+            Some(user)
         };
         self.first_rows.extend(claims(cells).map(|claim| (claim.common_name(), row.number)));
         Ok(user)
@@ -122,7 +128,7 @@ impl Import<'_> {
         let write = |user: Result<Option<User>>| async move {
             let Some(user) = user? else { return Ok(false) };
             let create = || {
-                let mut edit = UserEdit::create(cx, user.clone());
+                let mut edit = UserEdit::create(cx, user.clone()).by_way_of(who.acting_tenant().map(|_| "import"));
                 edit.tx.audit(entry(cx, who, Event::UserCreated, &user).with("source", "import"));
                 edit.commit()
             };
@@ -147,8 +153,14 @@ async fn import(
     let (deadline, tenant) =
         (Instant::now() + BUDGET, managed_tenant(&cx, &who, options.tenant_id.as_ref()).await?.id.clone());
     let text = text::decode(&file.bytes, options.encoding.as_deref().or(file.charset.as_deref()))?;
-    let reader =
-        Reader { cx: &cx, who: &who, tenant, dry_run: options.dry_run.unwrap_or(false), known: HashMap::new() };
+    let reader = Reader {
+        cx: &cx,
+        who: &who,
+        tenant,
+        dry_run: options.dry_run.unwrap_or(false),
+        known: HashMap::new(),
+        product: cx.product().await?,
+    };
     let mut import = Import { reader, first_rows: HashMap::new(), report: ImportReport::default() };
     let mut rows = import_file::rows(text.as_bytes())?;
     let mut done = false;

@@ -1,13 +1,16 @@
 //! Moving users in and out.
 
+mod details;
 mod export;
 mod import;
 mod row;
 
 use aegis_shared::http::Api;
+use aegis_shared::model::app::object::Fields;
 use aegis_shared::model::id::TenantId;
 use aegis_shared::model::name::Label;
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
 use crate::roles::NewRole;
 
@@ -25,6 +28,12 @@ struct PortableMembership {
     tenant: Option<PortableTenant>,
     #[serde(skip_serializing_if = "Option::is_none")]
     definition: Option<NewRole>,
+    /// The platform defined the role.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    shared: bool,
+    /// The tenant's own `external_id`, `attributes` and `groups` for the user.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    notes: Option<Value>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -32,4 +41,8 @@ struct PortableTenant {
     name: Label,
     require_mfa: bool,
     status: aegis_shared::model::tenant::TenantStatus,
+    #[serde(default, skip_serializing_if = "Fields::is_empty")]
+    attributes: Fields,
+    #[serde(default, skip_serializing_if = "Fields::is_empty")]
+    own_attributes: Fields,
 }

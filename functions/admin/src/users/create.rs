@@ -1,9 +1,8 @@
 //! Bringing a user in: with a temporary password, or by invitation.
 
-use aegis_shared::Result;
 use aegis_shared::http::{Accepted, Access, Api, Created, Cx, Json, Reply};
 use aegis_shared::model::event::Event;
-use aegis_shared::model::id::TenantId;
+use aegis_shared::model::id::{TenantId, UserId};
 use aegis_shared::model::job::Task;
 use aegis_shared::model::link::Purpose;
 use aegis_shared::model::name::{Email, Label, Username};
@@ -13,10 +12,11 @@ use aegis_shared::model::role::Role;
 use aegis_shared::model::secret::Secret;
 use aegis_shared::model::user::User;
 use aegis_shared::service::user_edit::UserEdit;
+use aegis_shared::{Error, Result};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{UserView, commit_and_show, entry, managed_tenant};
+use super::{Details, UserView, commit_and_show, entry, managed_tenant};
 
 pub fn routes(api: &mut Api) {
     api.guarded("POST /api/v1/users", "Create a user", Access::Admin(Right::USERS_MANAGE), create);
@@ -46,7 +46,11 @@ async fn offered(cx: &Cx, who: &Principal, tenant: Option<&TenantId>, role: Opti
     who.role.check_hands_out(role).map(|()| (tenant.id.clone(), role.clone()))
 }
 
-async fn create(cx: Cx, who: Principal, Json(given): Json<NewUser>) -> Result<Created<UserView>> {
+async fn create(
+    cx: Cx,
+    who: Principal,
+    (Json(given), (Json(profile), Json(notes))): (Json<NewUser>, Details),
+) -> Result<Created<UserView>> {
     let (tenant, role) = offered(&cx, &who, given.tenant_id.as_ref(), given.role.as_deref()).await?;
     let mut user = User {
         // A tenant's admin can type anyone's address, so only the platform's word verifies one.
@@ -59,8 +63,10 @@ async fn create(cx: Cx, who: Principal, Json(given): Json<NewUser>) -> Result<Cr
     };
     cx.refuse_guessable("password", &given.password, &user)?;
     user.assign(&tenant, &role)?;
+    profile.apply(&mut user)?;
+    notes.apply(&mut user, who.acting_tenant())?;
     let created = cx.retry(|| {
-        let mut edit = UserEdit::create(&cx, user.clone());
+        let mut edit = UserEdit::create(&cx, user.clone()).by_way_of(who.acting_tenant().map(|_| "admin"));
         edit.tx.audit(entry(&cx, &who, Event::UserCreated, &user).with("role", &role.name));
         commit_and_show(&cx, &who, edit, None)
     });
@@ -87,7 +93,7 @@ async fn invite(cx: Cx, who: Principal, Json(given): Json<NewInvitation>) -> Res
     let purpose = Purpose::Invitation {
         tenant_id: tenant_id.clone(),
         role: role.id,
-        invited_by: who.user()?.id.clone(),
+        invited_by: UserId::parse(who.subject()).map_err(Error::unavailable)?,
         confirms: false,
     };
     let job = cx.job(Task::Link { email: given.email.clone(), purpose }).caused_by(who.acting_tenant());

@@ -8,7 +8,8 @@ mod view;
 
 use std::sync::Arc;
 
-use aegis_shared::http::{Api, Cx};
+use aegis_shared::http::{Api, Cx, Json};
+use aegis_shared::model::app::profile::{NotesChange, ProfileChange};
 use aegis_shared::model::audit::Entry;
 use aegis_shared::model::event::Event;
 use aegis_shared::model::id::TenantId;
@@ -18,11 +19,15 @@ use aegis_shared::model::tenant::Tenant;
 use aegis_shared::model::user::User;
 use aegis_shared::service::context::Context;
 use aegis_shared::service::handover::ask_to_accept;
+use aegis_shared::service::powers;
 use aegis_shared::service::user_edit::UserEdit;
 use aegis_shared::{Error, Result};
 
 pub use self::read::{Search, search};
 pub use self::view::{UserView, commit_and_show};
+
+/// The fields of a user that a body may have besides its route's own.
+type Details = (Json<ProfileChange>, Json<NotesChange>);
 
 pub fn routes(api: &mut Api) {
     create::routes(api);
@@ -42,12 +47,18 @@ pub async fn managed_tenant(cx: &Context, who: &Principal, named: Option<&Tenant
 async fn managed_account<'a>(cx: &'a Cx, who: &Principal) -> Result<UserEdit<'a>> {
     let mut edit = UserEdit::load(cx, &cx.id("id")?).await?;
     edit.cause = who.acting_tenant().cloned();
-    who.check_manages_account(&edit.user, &*managed_tenant(cx, who, None).await?).map(|()| edit)
+    check_manages_account(cx, who, &edit.user).await.map(|()| edit)
+}
+
+async fn check_manages_account(cx: &Context, who: &Principal, target: &User) -> Result<()> {
+    who.check_manages_account(target, &*managed_tenant(cx, who, None).await?)?;
+    powers::check_outranks_everywhere(cx, who, target).await
 }
 
 /// Refuses what amounts to signing in as the user, unless the account is open to the caller. Where only the person's
 /// yes is lacking, they are asked for it.
 async fn check_may_enter(cx: &Context, who: &Principal, target: &User) -> Result<()> {
+    powers::check_holds_everywhere(cx, who, target).await?;
     let Some(tenant) = who.acting_tenant().filter(|_| !who.may_enter(target)) else { return Ok(()) };
     let mut tx = cx.store.tx();
     if let Some(membership) = target.membership(tenant) {

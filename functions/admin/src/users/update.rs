@@ -7,15 +7,19 @@ use aegis_shared::model::id::TenantId;
 use aegis_shared::model::name::{Email, Label, Username};
 use aegis_shared::model::permission::Right;
 use aegis_shared::model::principal::Principal;
+use aegis_shared::model::role::Role;
 use aegis_shared::model::secret::Secret;
 use aegis_shared::model::session::EndReason;
 use aegis_shared::model::user::{Password, User, UserStatus};
+use aegis_shared::service::powers;
 use aegis_shared::service::user_edit::UserEdit;
 use aegis_shared::{Error, Result, ensure};
 use serde::Deserialize;
 use utoipa::ToSchema;
 
-use super::{UserView, check_may_enter, commit_and_show, entry, managed_account, managed_tenant};
+use super::{
+    Details, UserView, check_manages_account, check_may_enter, commit_and_show, entry, managed_account, managed_tenant,
+};
 use crate::members;
 
 pub fn routes(api: &mut Api) {
@@ -64,7 +68,7 @@ impl UserChange {
     /// A tenant that disabled someone who now also belongs elsewhere can still undo that.
     fn only_enables(&self, user: &User, tenant: Option<&TenantId>) -> bool {
         let own = tenant.and_then(|tenant| user.membership(tenant)).is_some_and(|membership| membership.disabled);
-        own && self.status == Some(UserStatus::Active) && self.account_fields() == ["status"]
+        own && self.status == Some(UserStatus::Active)
     }
 
     fn apply(&self, edit: &mut UserEdit<'_>, who: &Principal, password: Option<&Password>) {
@@ -106,8 +110,24 @@ impl UserChange {
     }
 }
 
-async fn update(cx: Cx, who: Principal, Json(given): Json<UserChange>) -> Result<Reply<UserView>> {
-    let fields = given.account_fields();
+/// Notes are the caller's own realm's, so a member who also belongs elsewhere has them too.
+async fn check_writes_notes(cx: &Cx, who: &Principal, target: &User) -> Result<()> {
+    // Nobody outranks the super admin, who could otherwise never have any.
+    if who.user_id() == Some(&target.id) && who.role == *Role::super_admin() {
+        return Ok(());
+    }
+    ensure!(who.reaches(Right::USERS_MANAGE, target), Error::not_found("user"));
+    who.check_manages_member(target, &*managed_tenant(cx, who, None).await?)?;
+    powers::check_outranks_everywhere(cx, who, target).await
+}
+
+async fn update(
+    cx: Cx,
+    who: Principal,
+    (Json(given), (Json(profile), Json(notes))): (Json<UserChange>, Details),
+) -> Result<Reply<UserView>> {
+    let of_account = [given.account_fields(), profile.fields()].concat();
+    let fields = [of_account.clone(), notes.fields()].concat();
     ensure!(!fields.is_empty() || given.role.is_some(), Error::invalid("The body names nothing that can be changed"));
     if given.email_verified == Some(true) {
         who.require(Right::USERS_MANAGE, None)?;
@@ -119,10 +139,13 @@ async fn update(cx: Cx, who: Principal, Json(given): Json<UserChange>) -> Result
     let changed = cx.retry(|| async {
         let mut edit = UserEdit::load(&cx, &cx.id("id")?).await?;
         edit.cause = who.acting_tenant().cloned();
-        if given.only_enables(&edit.user, who.acting_tenant()) {
+        if !notes.fields().is_empty() {
+            check_writes_notes(&cx, &who, &edit.user).await?;
+        }
+        if of_account == ["status"] && given.only_enables(&edit.user, who.acting_tenant()) {
             who.check_manages_member(&edit.user, &*managed_tenant(&cx, &who, None).await?)?;
-        } else if !fields.is_empty() {
-            who.check_manages_account(&edit.user, &*managed_tenant(&cx, &who, None).await?)?;
+        } else if !of_account.is_empty() {
+            check_manages_account(&cx, &who, &edit.user).await?;
         }
         if given.enters(&edit.user) {
             check_may_enter(&cx, &who, &edit.user).await?;
@@ -131,13 +154,15 @@ async fn update(cx: Cx, who: Principal, Json(given): Json<UserChange>) -> Result
             members::assign(&cx, &who, &mut edit, role, given.tenant_id.as_ref()).await?;
         }
         given.apply(&mut edit, &who, password.as_ref());
+        profile.apply(&mut edit.user)?;
+        notes.apply(&mut edit.user, who.acting_tenant())?;
         given.password.iter().try_for_each(|password| cx.refuse_guessable("password", password, &edit.user))?;
         let stuck = given.must_change_password == Some(true) && edit.user.password.is_none();
         ensure!(!stuck, Error::field("must_change_password", "needs a password to change; set a temporary one"));
         let entry = entry(&cx, &who, Event::UserUpdated, &edit.user).with("fields", &fields);
         // A change of role alone concerns the tenant where the role is held.
         let entry =
-            given.tenant_id.iter().filter(|_| fields.is_empty()).fold(entry, |entry, id| entry.tenant(Some(id)));
+            given.tenant_id.iter().filter(|_| of_account.is_empty()).fold(entry, |entry, id| entry.tenant(Some(id)));
         edit.tx.audit(entry.with("status", given.status));
         commit_and_show(&cx, &who, edit, given.tenant_id.as_ref()).await
     });

@@ -1,6 +1,8 @@
 //! A user on the wire. A tenant's admin sees nothing of the user's other tenants.
 
 use aegis_shared::Result;
+use aegis_shared::model::app::object::Fields;
+use aegis_shared::model::app::profile::Profile;
 use aegis_shared::model::id::{TenantId, UserId};
 use aegis_shared::model::lockout::Attempts;
 use aegis_shared::model::name::{Email, Label, Username};
@@ -21,6 +23,16 @@ pub struct UserView {
     email_verified: bool,
     username: Option<Username>,
     name: Option<Label>,
+    #[serde(flatten)]
+    profile: Profile,
+    /// Empty for a tenant's admin if the user also belongs elsewhere.
+    #[schema(value_type = std::collections::BTreeMap<String, serde_json::Value>)]
+    preferences: Fields,
+    /// This, `attributes` and `groups` are the platform's for a platform role, and the caller's tenant's for anyone else.
+    external_id: Option<Label>,
+    #[schema(value_type = std::collections::BTreeMap<String, serde_json::Value>)]
+    attributes: Fields,
+    groups: Vec<Label>,
     status: UserStatus,
     /// The platform role, or else the role in `tenant_id`.
     role: String,
@@ -72,12 +84,16 @@ async fn build(
         });
     }
     let shown = memberships.iter().find(|held| Some(&held.tenant_id) == about).or(memberships.first());
-    let role = user
-        .platform()
-        .map(|role| (role.name.clone(), role.level))
+    let role = (cx.platform_role(&user).await?)
+        .map(|role| (role.name, role.level))
         .or(shown.map(|held| (held.role.clone(), held.level)));
     let (role, level) = role.unwrap_or_else(|| (Role::none().name, 0));
+    let notes = user.notes_of(who.acting_tenant()).cloned().unwrap_or_default();
     Ok(UserView {
+        preferences: if who.may_enter(&user) { user.preferences.fields() } else { Fields::new() },
+        external_id: notes.external_id,
+        attributes: notes.attributes.fields(),
+        groups: notes.groups,
         role,
         level,
         tenant_id: shown.map(|held| held.tenant_id.clone()),
@@ -95,6 +111,7 @@ async fn build(
         email_verified: user.email_verified,
         username: user.username,
         name: user.name,
+        profile: user.profile,
         must_change_password: user.must_change_password,
         created_at: user.created_at,
         last_login_at: user.last_login_at,
@@ -111,9 +128,10 @@ pub async fn view(cx: &Context, who: &Principal, user: User, about: Option<&Tena
 pub async fn commit_and_show(
     cx: &Context,
     who: &Principal,
-    edit: UserEdit<'_>,
+    mut edit: UserEdit<'_>,
     about: Option<&TenantId>,
 ) -> Result<UserView> {
+    edit.ask_to_sign_up().await?;
     let shown = view(cx, who, edit.user.clone(), about).await?;
     edit.commit().await.map(|_| shown)
 }

@@ -1,6 +1,6 @@
 //! Subscribing an address to events.
 
-use aegis_shared::http::{Api, Created, Cx, InTenant, Json, Listing, NoContent, Query, Reply};
+use aegis_shared::http::{Api, Cx, InTenant, Json, Listing, NoContent, Query, Reply, Revealing, Reveals};
 use aegis_shared::model::audit::is_event_name;
 use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{TenantId, WebhookId, realm};
@@ -58,7 +58,12 @@ struct WebhookView {
     failing_since: Option<Time>,
     /// Only in the answer that makes it.
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
     secret: Option<Secret>,
+}
+
+impl Reveals for WebhookView {
+    const SECRET_FIELD: &'static str = "secret";
 }
 
 fn view(
@@ -94,7 +99,7 @@ async fn new_secret(cx: &Cx, id: &WebhookId) -> Result<(Secret, Sealed)> {
     cx.seal(&secret, &Webhook::secret_owner(id)).await.map(|sealed| (secret, sealed))
 }
 
-async fn create(cx: Cx, who: Principal, Json(given): Json<NewWebhook>) -> Result<Created<WebhookView>> {
+async fn create(cx: Cx, who: Principal, Json(given): Json<NewWebhook>) -> Result<Revealing<WebhookView>> {
     let tenant_id = cx.existing_realm(&who, RIGHT, given.tenant_id).await?;
     who.require(Right::AUDIT_READ, tenant_id.as_ref())?;
     let (url, events) = (checked_url(&cx, &given.url).await?, checked_events(&given.events)?);
@@ -119,7 +124,7 @@ async fn create(cx: Cx, who: Principal, Json(given): Json<NewWebhook>) -> Result
     };
     cx.retry(|| cx.store.write(|tx| tx.create(&webhook).audit(entry(&cx, &who, Event::WebhookCreated, &webhook))))
         .await?;
-    Ok(Reply(view(webhook, Some(secret))))
+    Ok(Revealing(view(webhook, Some(secret))))
 }
 
 async fn list(

@@ -24,10 +24,12 @@ pub fn routes(api: &mut Api) {
     api.open("POST /api/v1/enroll", "Trade an enrollment token for a device credential", enroll);
     api.open("POST /api/v1/enroll/oidc", "Ask to enrol by the user's OIDC sign-in", |cx, Json(given)| {
         ask(cx, given, SignInMethod::Oidc)
-    });
+    })
+    .body_is_optional();
     api.open("POST /api/v1/enroll/saml", "Ask to enrol by the user's SAML sign-in", |cx, Json(given)| {
         ask(cx, given, SignInMethod::Saml)
-    });
+    })
+    .body_is_optional();
 }
 
 #[derive(Deserialize, ToSchema)]

@@ -1,6 +1,6 @@
 //! Enrollment tokens, which an admin hands to a device.
 
-use aegis_shared::http::{Access, Api, Created, Cx, InTenant, Json, Listing, NoContent, Query, Reply};
+use aegis_shared::http::{Access, Api, Cx, InTenant, Json, Listing, NoContent, Query, Revealing, Reveals};
 use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{TenantId, TokenId, UserId};
 use aegis_shared::model::name::Label;
@@ -8,6 +8,7 @@ use aegis_shared::model::permission::Right;
 use aegis_shared::model::principal::Principal;
 use aegis_shared::model::secret::Secret;
 use aegis_shared::model::time::{DAY, Time};
+use aegis_shared::service::powers;
 use aegis_shared::store::{Key, Page, Span};
 use aegis_shared::{Error, Result, ensure};
 use serde::{Deserialize, Serialize};
@@ -20,7 +21,8 @@ const RIGHT: Right = Right::DEVICES_MANAGE;
 const LONGEST_DAYS: i64 = 30;
 
 pub fn routes(api: &mut Api) {
-    api.guarded("POST /api/v1/enrollment-tokens", "Create a one-time enrollment token", Access::Admin(RIGHT), create);
+    api.guarded("POST /api/v1/enrollment-tokens", "Create a one-time enrollment token", Access::Admin(RIGHT), create)
+        .body_is_optional();
     api.guarded("GET /api/v1/enrollment-tokens", "List unspent enrollment tokens", Access::Admin(RIGHT), list);
     api.guarded(
         "DELETE /api/v1/enrollment-tokens/{id}",
@@ -47,12 +49,17 @@ struct EnrollmentToken {
     id: TokenId,
     /// Only in the answer that creates it.
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
     token: Option<Secret>,
     name: Option<Label>,
     user_id: Option<UserId>,
     tenant_id: Option<TenantId>,
     created_at: Time,
     expires_at: Time,
+}
+
+impl Reveals for EnrollmentToken {
+    const SECRET_FIELD: &'static str = "token";
 }
 
 fn view(enrollment: Enrollment, token: Option<Secret>) -> EnrollmentToken {
@@ -80,6 +87,7 @@ async fn holder(cx: &Cx, who: &Principal, given: &NewEnrollmentToken) -> Result<
     let present = user.role_in(&tenant);
     let role = given.role.as_deref().map_or(Ok(&present), |name| tenant.role_named(name))?;
     who.role.check_outranks(&present)?;
+    powers::check_holds_everywhere(cx, who, &user).await?;
     // The device acts under the user's id, which their other tenants' services know too.
     ensure!(
         who.may_enter(&user),
@@ -96,7 +104,7 @@ async fn holder(cx: &Cx, who: &Principal, given: &NewEnrollmentToken) -> Result<
     })
 }
 
-async fn create(cx: Cx, who: Principal, Json(given): Json<NewEnrollmentToken>) -> Result<Created<EnrollmentToken>> {
+async fn create(cx: Cx, who: Principal, Json(given): Json<NewEnrollmentToken>) -> Result<Revealing<EnrollmentToken>> {
     ceiling::check_may_create(&who)?;
     let (now, holder) = (cx.now(), holder(&cx, &who, &given).await?);
     let expires_at = given.expires_at.unwrap_or(now.plus(DAY));
@@ -110,7 +118,7 @@ async fn create(cx: Cx, who: Principal, Json(given): Json<NewEnrollmentToken>) -
     let entry = entry.with("for_user_id", &holder.user_id);
     let enrollment = Enrollment { holder: Some(holder), ..enrollment };
     cx.retry(|| cx.store.write(|tx| tx.create(&enrollment).audit(entry.clone()))).await?;
-    Ok(Reply(view(enrollment, Some(token))))
+    Ok(Revealing(view(enrollment, Some(token))))
 }
 
 async fn list(

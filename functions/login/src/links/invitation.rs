@@ -6,6 +6,7 @@ use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{RoleId, TenantId, UserId};
 use aegis_shared::model::link::{Link, Purpose};
 use aegis_shared::model::name::Label;
+use aegis_shared::model::oauth::ClientStatus;
 use aegis_shared::model::permission::Right;
 use aegis_shared::model::role::Role;
 use aegis_shared::model::secret::Secret;
@@ -14,8 +15,9 @@ use aegis_shared::model::time::Time;
 use aegis_shared::model::user::{Password, User};
 use aegis_shared::service::context::Context;
 use aegis_shared::service::providers::live_providers;
+use aegis_shared::service::standing::TenantChoice;
 use aegis_shared::service::user_edit::UserEdit;
-use aegis_shared::store::{Claim, Once};
+use aegis_shared::store::{Claim, Key, Once};
 use aegis_shared::{Error, Result, ensure};
 use serde::Deserialize;
 use utoipa::ToSchema;
@@ -61,11 +63,22 @@ struct Terms {
     sent_at: Time,
 }
 
+/// The present role of the user or client that sent an invitation.
+async fn role_of(cx: &Context, inviter: &UserId, tenant: &Tenant) -> Result<Option<Role>> {
+    if let Some(user) = cx.store.user(inviter).await? {
+        return Ok((user.is_active() && !user.is_disabled_in(&tenant.id)).then(|| user.role_in(tenant)));
+    }
+    let client = cx.store.get(&Key::<ClientStatus>::client_status(inviter, 0)).await?;
+    let Some((role, own)) = client.as_ref().and_then(|status| Some((status.role.as_ref()?, &status.tenant_id))) else {
+        return Ok(None);
+    };
+    let standing = cx.client_standing(own.as_ref(), role, &TenantChoice::requiring(Some(tenant.id.clone()))).await?;
+    Ok(standing.filter(|standing| standing.tenant.id == tenant.id).map(|standing| standing.role))
+}
+
 async fn may_still_grant(cx: &Context, inviter: &UserId, tenant: &Tenant, role: &Role) -> Result<bool> {
-    let inviter = cx.store.user(inviter).await?.filter(|user| user.is_active() && !user.is_disabled_in(&tenant.id));
-    Ok(inviter
-        .map(|user| user.role_in(tenant))
-        .is_some_and(|held| held.holds(&Right::USERS_MANAGE.in_tenant()) && held.check_hands_out(role).is_ok()))
+    let held = role_of(cx, inviter, tenant).await?;
+    Ok(held.is_some_and(|held| held.holds(&Right::USERS_MANAGE.in_tenant()) && held.check_hands_out(role).is_ok()))
 }
 
 impl Terms {
@@ -119,7 +132,7 @@ pub async fn accept(cx: &Cx, given: &Acceptance, whose: Whose) -> Result<Outcome
                 let user =
                     User { email_verified: true, ..User::new(cx.random.id(), link.data.email.clone(), cx.now()) };
                 let entry = cx.entry(Event::UserCreated).of(&user).tenant(Some(&terms.tenant_id)).on("user", &user.id);
-                let mut edit = UserEdit::create(cx, user);
+                let mut edit = UserEdit::create(cx, user).by_way_of("invitation");
                 edit.tx.audit(entry.with("email", &edit.user.email).with("source", "invitation"));
                 (newcomer(cx, edit, &terms, given).await?, false)
             }

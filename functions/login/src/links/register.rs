@@ -1,6 +1,7 @@
 //! Creating one's own account.
 
 use aegis_shared::http::{Accepted, Api, Cx, Json, Reply};
+use aegis_shared::model::app::hook::HookName;
 use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{TenantId, UserId};
 use aegis_shared::model::link::Purpose;
@@ -10,6 +11,7 @@ use aegis_shared::model::secret::{Digest, Secret};
 use aegis_shared::model::time::DAY;
 use aegis_shared::model::user::{Password, User};
 use aegis_shared::service::context::Context;
+use aegis_shared::service::hooks;
 use aegis_shared::service::sign_in::Account;
 use aegis_shared::service::user_edit::UserEdit;
 use aegis_shared::{Error, Kind, Result, ensure};
@@ -20,6 +22,7 @@ use super::whose::{Whose, take_with_password};
 use super::{MailQueued, dead, find, request};
 
 const BROWSER_COOKIE: &str = "aegis_registration";
+const SOURCE: &str = "registration";
 
 pub fn routes(api: &mut Api) {
     api.open("POST /api/v1/auth/register", "Ask for an account; a mailed link creates it", handle_register);
@@ -76,10 +79,13 @@ pub fn check_enabled(cx: &Context) -> Result<()> {
 pub async fn register(cx: &Cx, given: Registration) -> Result<Accepted<MailQueued>> {
     check_enabled(cx)?;
     let password = cx.new_password("password", &given.password).await?;
-    let user = User { name: given.name.clone(), ..User::new(cx.random.id(), given.email.clone(), cx.now()) };
+    let mut user = User { name: given.name.clone(), ..User::new(cx.random.id(), given.email.clone(), cx.now()) };
     cx.refuse_guessable("password", &given.password, &user)?;
+    user.assign(&TenantId::initial(), Role::member())?;
+    // Asked now, so that a refusal is shown on the form. It is asked for every address, and tells of no account.
+    let allowed = hooks::before_sign_up(cx, &mut user, SOURCE).await?.map(|said| (user.id, said));
     let browser = Some(cx.browser_secret(BROWSER_COOKIE, DAY).digest());
-    let purpose = Purpose::Registration { password, name: given.name, browser };
+    let purpose = Purpose::Registration { password, name: given.name, browser, allowed };
     request(cx, Event::AuthRegistrationRequested, given.email, purpose).await
 }
 
@@ -99,7 +105,9 @@ async fn is_registrant(cx: &Cx, given: &AddressProof, password: &Password, brows
 pub async fn verify(cx: &Cx, given: &AddressProof, whose: Whose) -> Result<User> {
     cx.retry(|| async {
         let link = find(cx, &given.token).await?;
-        let Purpose::Registration { password, name, browser } = link.data.purpose.clone() else { return Err(dead()) };
+        let Purpose::Registration { password, name, browser, allowed } = link.data.purpose.clone() else {
+            return Err(dead());
+        };
         check_enabled(cx)?;
         let confirmed = is_registrant(cx, given, &password, browser.as_ref()).await?;
         let enough = confirmed || (whose == Whose::Assumed && link.data.account.is_none());
@@ -112,12 +120,16 @@ pub async fn verify(cx: &Cx, given: &AddressProof, whose: Whose) -> Result<User>
             account.edit.tx.spend(&link, cx.now());
             return take_with_password(cx, account, whose, password).await;
         }
+        let id = allowed.as_ref().map_or_else(|| cx.random.id(), |(id, _)| id.clone());
         let mut user = User {
             email_verified: true,
             password: Some(password),
             name,
-            ..User::new(cx.random.id(), link.data.email.clone(), cx.now())
+            ..User::new(id, link.data.email.clone(), cx.now())
         };
+        if let Some((_, said)) = &allowed {
+            hooks::apply(cx, HookName::BeforeSignUp, said, &mut user).await?;
+        }
         user.assign(&TenantId::initial(), Role::member())?;
         if !confirmed {
             user.hold_for_registrant();
@@ -127,8 +139,8 @@ pub async fn verify(cx: &Cx, given: &AddressProof, whose: Whose) -> Result<User>
             .of(&user)
             .on("user", &user.id)
             .with("email", &user.email)
-            .with("source", "registration");
-        let mut edit = UserEdit::create(cx, user);
+            .with("source", SOURCE);
+        let mut edit = UserEdit::create(cx, user).by_way_of(allowed.is_none().then_some(SOURCE));
         edit.tx.spend(&link, cx.now()).audit(entry);
         edit.commit().await.map_err(|error| if error.kind == Kind::Conflict { dead() } else { error })
     })

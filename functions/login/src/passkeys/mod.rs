@@ -10,7 +10,7 @@ use aegis_shared::model::name::Label;
 use aegis_shared::model::secret::{Digest, Secret};
 use aegis_shared::model::time::{MINUTE, Time};
 use aegis_shared::service::context::Context;
-use aegis_shared::store::{Key, OneTime, Place, Stored};
+use aegis_shared::store::{Claim, Key, OneTime, Place, Stored};
 use aegis_shared::{Error, Result, record};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -80,11 +80,12 @@ fn relying_party(cx: &Context) -> Result<Webauthn> {
 
 /// The user handle is the random part of the user's id.
 fn handle_of(user_id: &UserId) -> Result<Uuid> {
-    Uuid::try_parse(user_id.without_prefix()).map_err(Error::unavailable)
+    Uuid::try_parse(user_id.handle().without_prefix()).map_err(Error::unavailable)
 }
 
-fn user_of(handle: Uuid) -> UserId {
-    UserId::from_bytes(handle.into_bytes())
+async fn user_of(cx: &Context, handle: Uuid) -> Result<UserId> {
+    let id = UserId::from_bytes(handle.into_bytes());
+    Ok(cx.store.claimant(&Claim::Handle(id.clone())).await?.unwrap_or(id))
 }
 
 fn to_json(value: &impl Serialize) -> Result<String> {

@@ -28,7 +28,9 @@ const FLAGS_AT: usize = 32;
 const BACKUP_ELIGIBLE: u8 = 0b1000;
 
 pub fn routes(api: &mut Api) {
-    api.open("POST /api/v1/auth/webauthn/login/start", "Start signing in with a passkey", start).crowded();
+    api.open("POST /api/v1/auth/webauthn/login/start", "Start signing in with a passkey", start)
+        .crowded()
+        .body_is_optional();
     api.open("POST /api/v1/auth/webauthn/login/finish", "Finish signing in with a passkey", finish).crowded();
 }
 
@@ -105,7 +107,7 @@ async fn by_handle<'a>(
         relying_party(cx)?.identify_discoverable_authentication(assertion).map_err(Error::unauthorized)?;
     let mut sign_in = SignIn::new(SignInMethod::Passkey, carrier);
     sign_in.proof.second_factor = Some(SecondFactor::Passkey);
-    Ok((Account::load(cx, &user_of(handle), None).await?, sign_in))
+    Ok((Account::load(cx, &user_of(cx, handle).await?, None).await?, sign_in))
 }
 
 /// Adds to `proof` which passkey it was, and for one that opens the sign-in, how far it reaches.

@@ -80,7 +80,7 @@ async fn keys(cx: &Cx, client: &Client) -> Result<Value> {
 async fn spend_assertion(cx: &Cx, client: &Client, assertion: &Secret) -> Result<()> {
     let claims: Assertion = verify_with(assertion.expose(), &usable_keys(&keys(cx, client).await?))
         .ok_or_else(|| invalid("bad assertion signature"))?;
-    ensure!(claims.iss == client.id.as_str() && claims.sub == claims.iss, invalid("the assertion is another client's"));
+    ensure!(claims.iss == client.public_id() && claims.sub == claims.iss, invalid("the assertion is another client's"));
     let (issuer, now) = (&cx.settings.issuer, cx.now());
     let ours = [issuer.clone(), format!("{issuer}/oauth/token"), format!("{issuer}{}", cx.path())];
     let audiences = claims.aud.as_array().map_or(std::slice::from_ref(&claims.aud), Vec::as_slice);
@@ -115,9 +115,11 @@ async fn check_proof(cx: &Cx, proof: &ClientProof, named: &mut Option<Client>) -
     );
 
     let id = header_id.or(proof.client_id.clone()).or(proof.client_assertion.as_ref().and_then(claimed_subject));
-    let client = Client::find(cx, id.as_deref()).await?.ok_or_else(|| invalid("unknown client"))?;
+    let unusable = |error: Error| if error.kind == Kind::Invalid { invalid(error.reason()) } else { error };
+    let client =
+        Client::of_request(cx, id.as_deref()).await.map_err(unusable)?.ok_or_else(|| invalid("unknown client"))?;
     *named = Some(client.clone());
-    ensure!(proof.client_id.as_ref().is_none_or(|id| id == client.id.as_str()), invalid("two different client ids"));
+    ensure!(proof.client_id.as_ref().is_none_or(|id| id == client.public_id()), invalid("two different client ids"));
     if let Some(tenant) = &client.tenant_id {
         ensure!(
             cx.tenant(tenant).await?.is_some_and(|tenant| tenant.is_active()),
@@ -165,6 +167,7 @@ impl Client {
         if self.is_public() {
             return cx.limit_address(&format!("{} {counter}", self.id), by_address).await;
         }
-        cx.limit(self.id.as_str(), counter, cx.settings.caller_limit, |entry| self.concerns(entry)).await
+        let limit = self.rate_limit_per_minute.unwrap_or(cx.settings.caller_limit);
+        cx.limit(self.id.as_str(), counter, limit, |entry| self.concerns(entry)).await
     }
 }

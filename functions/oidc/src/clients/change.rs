@@ -1,8 +1,15 @@
 //! What an admin may set on a client, and the rules that the result must meet.
 
+use std::collections::BTreeMap;
+
 use aegis_shared::http::{Cx, nullable};
+use aegis_shared::model::app::claim_map::ClaimMap;
+use aegis_shared::model::id::{RoleId, TenantId};
 use aegis_shared::model::name::{Label, excerpt};
 use aegis_shared::model::network::is_loopback;
+use aegis_shared::model::oauth::checked_resources;
+use aegis_shared::model::permission::Right;
+use aegis_shared::model::principal::Principal;
 use aegis_shared::service::dpop;
 use aegis_shared::{Error, Result, ensure};
 use serde::Deserialize;
@@ -10,11 +17,9 @@ use serde_json::Value;
 use url::Url;
 use utoipa::ToSchema;
 
-use super::{AuthMethod, Client, GrantType};
+use super::{AuthMethod, Client, GrantType, MAX_SCOPES, is_scope};
 
 const MAX_URIS: usize = 50;
-/// They travel in every token, and in the authorizer's answer.
-const MAX_SCOPES: usize = 32;
 
 #[derive(Deserialize, ToSchema)]
 pub struct ClientChange {
@@ -39,9 +44,79 @@ pub struct ClientChange {
     tenant_aware: Option<bool>,
     /// Refuses token requests that have no DPoP proof.
     dpop_bound_access_tokens: Option<bool>,
+    /// At first true. Only a client that authenticates can do without PKCE.
+    require_pkce: Option<bool>,
+    /// What it may name as `resource`, to get a token for that audience. Only a platform admin can set them.
+    resources: Option<Vec<String>>,
+    /// What it holds when it acts as itself, by `client_credentials`. It can then use Aegis's own API.
+    #[serde(default, deserialize_with = "nullable")]
+    role: Option<Option<String>>,
+    /// Gets a logout token when a session that signed in to the client ends.
+    #[serde(default, deserialize_with = "nullable")]
+    backchannel_logout_uri: Option<Option<String>>,
+    /// A grant with `offline_access` outlives the browser's session. At first false.
+    lasting_grants: Option<bool>,
+    /// For its ID tokens, access tokens and userinfo: claim name to source. It replaces the old map whole.
+    claims: Option<BTreeMap<String, Option<String>>>,
+    /// In place of the deployment's limit for each caller.
+    #[serde(default, deserialize_with = "nullable")]
+    rate_limit_per_minute: Option<Option<u32>>,
 }
 
-fn checked_uris(field: &str, given: &[String]) -> Result<Vec<String>> {
+pub(super) fn checked_keys(jwks: &Value) -> Result<String> {
+    let keys = jwks
+        .get("keys")
+        .and_then(Value::as_array)
+        .filter(|keys| (1..=10).contains(&keys.len()) && jwks.to_string().len() <= 32 * 1024);
+    let public = keys.is_some_and(|keys| keys.iter().all(|key| dpop::public_key(key).is_some()));
+    ensure!(public, Error::field("jwks", "must be {\"keys\": […]} with 1 to 10 public keys"));
+    Ok(jwks.to_string())
+}
+
+async fn role_named(cx: &Cx, client: &Client, name: &str) -> Result<RoleId> {
+    let tenant = cx.existing_tenant(client.tenant_id.as_ref().unwrap_or(&TenantId::initial())).await?;
+    let role = tenant.role_named(name)?;
+    let fits = client.tenant_id.is_none() || !role.is_platform();
+    ensure!(fits, Error::forbidden("A tenant's client cannot have a platform role"));
+    Ok(role.id.clone())
+}
+
+/// What the client gets to know and do, beyond signing people in.
+async fn apply_powers(cx: &Cx, who: &Principal, client: &mut Client, given: &ClientChange) -> Result<()> {
+    let realm = client.tenant_id.clone();
+    if let Some(uris) = &given.resources {
+        client.resources = checked_resources("resources", uris)?;
+    }
+    if let Some(claims) = &given.claims {
+        client.claims = ClaimMap::checked(claims, realm.as_ref())?;
+    }
+    match &given.role {
+        Some(Some(name)) => client.role = Some(role_named(cx, client, name).await?),
+        Some(None) => client.role = None,
+        None => {}
+    }
+    match &given.backchannel_logout_uri {
+        Some(Some(uri)) => {
+            let (guard, field) = (&cx.outbound_of(realm.as_ref()).guard, "backchannel_logout_uri");
+            client.backchannel_logout_uri = Some(guard.check_field(field, field, uri).await?);
+        }
+        Some(None) => client.backchannel_logout_uri = None,
+        None => {}
+    }
+    if let Some(limit) = given.rate_limit_per_minute.filter(|limit| *limit != client.rate_limit_per_minute) {
+        cx.check_own_limit(who, Right::CLIENTS_MANAGE, realm.as_ref(), limit.unwrap_or(cx.settings.caller_limit))?;
+        client.rate_limit_per_minute = limit;
+    }
+    client.lasting_grants = given.lasting_grants.unwrap_or(client.lasting_grants);
+    let acts_alone = client.grant_types.contains(&GrantType::ClientCredentials);
+    ensure!(
+        client.role.is_none() || acts_alone,
+        Error::field("role", "needs client_credentials among the grant_types")
+    );
+    Ok(())
+}
+
+pub(super) fn checked_uris(field: &str, given: &[String]) -> Result<Vec<String>> {
     ensure!(given.len() <= MAX_URIS, Error::field(field, format!("may list {MAX_URIS} at most")));
     let safe = |url: Url| match url.scheme() {
         "http" => is_loopback(&url),
@@ -67,7 +142,7 @@ fn checked_uris(field: &str, given: &[String]) -> Result<Vec<String>> {
     checked.collect()
 }
 
-pub async fn apply(cx: &Cx, client: &mut Client, given: &ClientChange) -> Result<()> {
+pub async fn apply(cx: &Cx, who: &Principal, client: &mut Client, given: &ClientChange) -> Result<()> {
     if let Some(uris) = &given.redirect_uris {
         client.redirect_uris = checked_uris("redirect_uris", uris)?;
     }
@@ -75,24 +150,14 @@ pub async fn apply(cx: &Cx, client: &mut Client, given: &ClientChange) -> Result
         client.post_logout_redirect_uris = checked_uris("post_logout_redirect_uris", uris)?;
     }
     if let Some(scopes) = &given.scopes {
-        let word = |scope: &String| {
-            (1..=64).contains(&scope.len())
-                && scope.bytes().all(|byte| byte.is_ascii_graphic() && !b"\"\\".contains(&byte))
-        };
         ensure!(
-            scopes.len() <= MAX_SCOPES && scopes.iter().all(word),
+            scopes.len() <= MAX_SCOPES && scopes.iter().all(|scope| is_scope(scope)),
             Error::field("scopes", format!("may list {MAX_SCOPES} words of at most 64 characters"))
         );
         client.scopes = scopes.clone();
     }
     if let Some(jwks) = &given.jwks {
-        let keys = jwks
-            .get("keys")
-            .and_then(Value::as_array)
-            .filter(|keys| (1..=10).contains(&keys.len()) && jwks.to_string().len() <= 32 * 1024);
-        let public = keys.is_some_and(|keys| keys.iter().all(|key| dpop::public_key(key).is_some()));
-        ensure!(public, Error::field("jwks", "must be {\"keys\": […]} with 1 to 10 public keys"));
-        (client.jwks, client.jwks_uri) = (Some(jwks.to_string()), None);
+        (client.jwks, client.jwks_uri) = (Some(checked_keys(jwks)?), None);
     } else if let Some(uri) = &given.jwks_uri {
         (client.jwks, client.jwks_uri) =
             (None, Some(cx.outbound.guard.check_field("jwks_uri", "jwks_uri", uri).await?));
@@ -106,6 +171,13 @@ pub async fn apply(cx: &Cx, client: &mut Client, given: &ClientChange) -> Result
     client.first_party = given.first_party.unwrap_or(client.first_party);
     client.tenant_aware = given.tenant_aware.unwrap_or(client.tenant_aware);
     client.dpop_bound = given.dpop_bound_access_tokens.unwrap_or(client.dpop_bound);
+
+    client.pkce_optional = given.require_pkce.map_or(client.pkce_optional, |required| !required);
+    ensure!(
+        !client.pkce_optional || !client.is_public(),
+        Error::field("require_pkce", "can be false only for a client that authenticates")
+    );
+    apply_powers(cx, who, client, given).await?;
 
     let uses = |grant| client.grant_types.contains(&grant);
     ensure!(

@@ -3,22 +3,22 @@
 use aegis_shared::http::{Access, Api, Created, Cx, InTenant, Json, Listing, NoContent, Query, Reply};
 use aegis_shared::model::audit::Entry;
 use aegis_shared::model::event::Event;
-use aegis_shared::model::id::{ClientId, TenantId};
+use aegis_shared::model::id::{ClientId, TenantId, check_chosen, looks_generated};
 use aegis_shared::model::name::Label;
 use aegis_shared::model::oauth::{CLIENT_STATUS_COPIES, ClientStatus};
 use aegis_shared::model::permission::{Permission, Right};
 use aegis_shared::model::principal::Principal;
 use aegis_shared::model::secret::Secret;
-use aegis_shared::model::time::{DAY, Time};
+use aegis_shared::model::time::DAY;
 use aegis_shared::service::user_edit::OUTLASTS_RESET;
-use aegis_shared::store::{Key, Page, Span, Stored};
+use aegis_shared::store::{Key, Lifelong, Page, Span, Stored, id_taken};
 use aegis_shared::{Error, Result, ensure};
-use serde::{Deserialize, Serialize};
-use serde_json::Value;
+use serde::Deserialize;
 use utoipa::ToSchema;
 
 use super::change::{ClientChange, apply};
-use super::{AuthMethod, Client, ClientSecret, GrantType, IDENTITY_SCOPES, LIST};
+use super::view::{ClientView, view};
+use super::{AuthMethod, Client, ClientSecret, GrantType, LIST};
 
 const RIGHT: Right = Right::CLIENTS_MANAGE;
 const ACCESS: Access = Access::Admin(RIGHT);
@@ -28,12 +28,15 @@ pub fn routes(api: &mut Api) {
     api.guarded("GET /api/v1/oauth/clients", "List clients", ACCESS, list);
     api.guarded("GET /api/v1/oauth/clients/{id}", "Read a client", ACCESS, read);
     api.guarded("PATCH /api/v1/oauth/clients/{id}", "Change a client", ACCESS, update);
-    api.guarded("POST /api/v1/oauth/clients/{id}/secret", "Make a new secret; the old one overlaps", ACCESS, rotate);
+    api.guarded("POST /api/v1/oauth/clients/{id}/secret", "Make a new secret; the old one overlaps", ACCESS, rotate)
+        .body_is_optional();
     api.guarded("DELETE /api/v1/oauth/clients/{id}", "Delete a client, which ends all its tokens", ACCESS, delete);
 }
 
 #[derive(Deserialize, ToSchema)]
 struct NewClient {
+    /// Left out, Aegis makes one. Only a platform admin can choose it, and only once, even if its client is deleted.
+    client_id: Option<ClientId>,
     name: Label,
     /// `client_secret_basic` if left out. It cannot be changed later.
     token_endpoint_auth_method: Option<AuthMethod>,
@@ -47,55 +50,12 @@ struct SecretRotation {
     overlap_seconds: Option<u32>,
 }
 
-#[derive(Serialize, ToSchema)]
-struct ClientView {
-    client_id: ClientId,
-    /// Only in the answer that makes it.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    client_secret: Option<Secret>,
-    name: Label,
-    tenant_id: Option<TenantId>,
-    redirect_uris: Vec<String>,
-    post_logout_redirect_uris: Vec<String>,
-    grant_types: Vec<GrantType>,
-    token_endpoint_auth_method: AuthMethod,
-    scopes: Vec<String>,
-    #[schema(value_type = Option<Object>)]
-    jwks: Option<Value>,
-    jwks_uri: Option<String>,
-    audience: Option<Label>,
-    first_party: bool,
-    tenant_aware: bool,
-    dpop_bound_access_tokens: bool,
-    created_at: Time,
-}
-
-fn view(client: Client, client_secret: Option<Secret>) -> ClientView {
-    ClientView {
-        client_id: client.id,
-        client_secret,
-        name: client.name,
-        tenant_id: client.tenant_id,
-        redirect_uris: client.redirect_uris,
-        post_logout_redirect_uris: client.post_logout_redirect_uris,
-        grant_types: client.grant_types,
-        token_endpoint_auth_method: client.auth_method,
-        scopes: client.scopes,
-        jwks: client.jwks.and_then(|text| serde_json::from_str(&text).ok()),
-        jwks_uri: client.jwks_uri.map(String::from),
-        audience: client.audience,
-        first_party: client.first_party,
-        tenant_aware: client.tenant_aware,
-        dpop_bound_access_tokens: client.dpop_bound,
-        created_at: client.created_at,
-    }
-}
-
 /// Whoever can change a client can act as it, so they must hold all that it may be given.
-fn check_holds(who: &Principal, client: &Client) -> Result<()> {
-    if client.audience.is_some() {
+async fn check_holds(cx: &Cx, who: &Principal, client: &Client) -> Result<()> {
+    if client.audience.is_some() || !client.resources.is_empty() {
         who.require(RIGHT, None)?;
     }
+    check_outranks(cx, who, client).await?;
     who.role.check_holds(
         &client
             .scopes
@@ -106,6 +66,15 @@ fn check_holds(who: &Principal, client: &Client) -> Result<()> {
     )
 }
 
+/// The level rule, for a client that has a role.
+async fn check_outranks(cx: &Cx, who: &Principal, client: &Client) -> Result<()> {
+    if client.role.is_some() {
+        // The role may have been raised in the last seconds.
+        cx.existing_tenant(client.tenant_id.as_ref().unwrap_or(&TenantId::initial())).await?;
+    }
+    client.standing(cx).await?.map_or(Ok(()), |standing| who.role.check_hands_out(&standing.role))
+}
+
 fn statuses(client: &Client) -> impl Iterator<Item = ClientStatus> {
     (0..CLIENT_STATUS_COPIES).map(|copy| ClientStatus {
         client_id: client.id.clone(),
@@ -113,27 +82,38 @@ fn statuses(client: &Client) -> impl Iterator<Item = ClientStatus> {
         tenant_id: client.tenant_id.clone(),
         scopes: client.scopes.clone(),
         tenant_aware: client.tenant_aware,
+        role: client.role.clone(),
+        lasting_grants: client.lasting_grants,
+        rate_limit_per_minute: client.rate_limit_per_minute,
+        backchannel_logout_uri: client.backchannel_logout_uri.clone(),
     })
 }
 
 fn entry(cx: &Cx, who: &Principal, event: Event, client: &Client) -> Entry {
     let entry = client.concerns(cx.entry_by(who, event));
-    entry.with("name", &client.name).with("scopes", &client.scopes).with("first_party", client.first_party)
+    let entry = entry.with("name", &client.name).with("scopes", &client.scopes);
+    entry.with("first_party", client.first_party).with("role", &client.role)
 }
 
 async fn save(cx: &Cx, who: &Principal, event: Event, stored: Option<&Stored<Client>>, client: &Client) -> Result<()> {
-    check_holds(who, client)?;
+    check_holds(cx, who, client).await?;
     let mut tx = cx.store.tx();
+    if stored.is_none() && !looks_generated(client.id.as_str()) {
+        ensure!(!cx.store.is_spent_id(Lifelong::Subject(client.id.as_str())).await?, id_taken("client_id"));
+        tx.claim_id(Lifelong::Subject(client.id.as_str()), "client_id");
+    }
     statuses(client)
         .fold(&mut tx, |tx, status| tx.overwrite(&status))
         .save(stored, client)
         .audit(entry(cx, who, event, client));
     // Whoever has stolen a short-lived token could make it last this way.
     let acts_alone = |client: &Client| client.grant_types.contains(&GrantType::ClientCredentials);
-    let is_new = event != Event::OauthClientUpdated || !stored.is_some_and(|before| acts_alone(before));
-    if acts_alone(client) && is_new {
+    let as_before =
+        stored.is_some_and(|before| acts_alone(before) && (client.role.is_none() || before.role == client.role));
+    let is_new = event != Event::OauthClientUpdated || !as_before;
+    if let Some(user) = who.user.as_ref().filter(|_| acts_alone(client) && is_new) {
         let more = format!(" It is named “{}”.{OUTLASTS_RESET}", client.name);
-        tx.create(&cx.notice(who.user()?, "An OAuth client got credentials of its own", &more, who.sole_tenant()));
+        tx.create(&cx.notice(user, "An OAuth client got credentials of its own", &more, who.sole_tenant()));
     }
     cx.store.commit(tx).await
 }
@@ -151,28 +131,17 @@ async fn create(
     who: Principal,
     (Json(new), Json(given)): (Json<NewClient>, Json<ClientChange>),
 ) -> Result<Created<ClientView>> {
-    let mut client = Client {
-        id: cx.random.id(),
-        tenant_id: cx.existing_realm(&who, RIGHT, new.tenant_id).await?,
-        name: new.name,
-        redirect_uris: Vec::new(),
-        post_logout_redirect_uris: Vec::new(),
-        grant_types: vec![GrantType::AuthorizationCode, GrantType::RefreshToken],
-        auth_method: new.token_endpoint_auth_method.unwrap_or(AuthMethod::ClientSecretBasic),
-        secrets: Vec::new(),
-        jwks: None,
-        jwks_uri: None,
-        scopes: IDENTITY_SCOPES.map(str::to_owned).to_vec(),
-        audience: None,
-        first_party: false,
-        tenant_aware: false,
-        dpop_bound: false,
-        created_at: cx.now(),
-    };
-    apply(&cx, &mut client, &given).await?;
+    if let Some(id) = &new.client_id {
+        who.require(RIGHT, None)?;
+        check_chosen("client_id", id.as_str())?;
+    }
+    let (id, method) = (new.client_id.unwrap_or_else(|| cx.random.id()), new.token_endpoint_auth_method);
+    let mut client = Client::new(id, new.name, method.unwrap_or(AuthMethod::ClientSecretBasic), cx.now());
+    client.tenant_id = cx.existing_realm(&who, RIGHT, new.tenant_id).await?;
+    apply(&cx, &who, &mut client, &given).await?;
     let secret = add_secret(&cx, &mut client);
-    cx.retry(|| save(&cx, &who, Event::OauthClientCreated, None, &client)).await?;
-    Ok(Reply(view(client, secret)))
+    let shown = view(&cx, client.clone(), secret).await?;
+    cx.retry(|| save(&cx, &who, Event::OauthClientCreated, None, &client)).await.map(|()| Reply(shown))
 }
 
 async fn in_path(cx: &Cx, who: &Principal) -> Result<Stored<Client>> {
@@ -186,19 +155,24 @@ async fn list(
     (Query(query), Listing(paging)): (Query<InTenant>, Listing),
 ) -> Result<Page<ClientView>> {
     let span = Span::of_realm(who.realm(RIGHT, query.tenant_id)?.as_ref());
-    Ok(cx.store.listed::<Client>(LIST, &span, &paging).await?.map(|client| view(client.into_value(), None)))
+    let (page, mut items) = (cx.store.listed::<Client>(LIST, &span, &paging).await?, Vec::new());
+    for client in page.items {
+        items.push(view(&cx, client.into_value(), None).await?);
+    }
+    Ok(Page { items, next: page.next })
 }
 
 async fn read(cx: Cx, who: Principal, (): ()) -> Result<Reply<ClientView>> {
-    in_path(&cx, &who).await.map(|client| Reply(view(client.into_value(), None)))
+    view(&cx, in_path(&cx, &who).await?.into_value(), None).await.map(Reply)
 }
 
 async fn update(cx: Cx, who: Principal, Json(given): Json<ClientChange>) -> Result<Reply<ClientView>> {
     cx.retry(|| async {
         let stored = in_path(&cx, &who).await?;
-        let mut client = check_holds(&who, &stored).map(|()| stored.value())?;
-        apply(&cx, &mut client, &given).await?;
-        save(&cx, &who, Event::OauthClientUpdated, Some(&stored), &client).await.map(|()| Reply(view(client, None)))
+        let mut client = check_holds(&cx, &who, &stored).await.map(|()| stored.value())?;
+        apply(&cx, &who, &mut client, &given).await?;
+        let shown = view(&cx, client.clone(), None).await?;
+        save(&cx, &who, Event::OauthClientUpdated, Some(&stored), &client).await.map(|()| Reply(shown))
     })
     .await
 }
@@ -216,9 +190,8 @@ async fn rotate(cx: Cx, who: Principal, Json(given): Json<SecretRotation>) -> Re
             .iter_mut()
             .for_each(|old| old.expires_at = Some(old.expires_at.map_or(end, |sooner| sooner.min(end))));
         let secret = add_secret(&cx, &mut client).ok_or_else(|| Error::conflict("This client has no secret"))?;
-        save(&cx, &who, Event::OauthClientSecretRotated, Some(&stored), &client)
-            .await
-            .map(|()| Reply(view(client, Some(secret))))
+        let shown = view(&cx, client.clone(), Some(secret)).await?;
+        save(&cx, &who, Event::OauthClientSecretRotated, Some(&stored), &client).await.map(|()| Reply(shown))
     })
     .await
 }
@@ -226,6 +199,7 @@ async fn rotate(cx: Cx, who: Principal, Json(given): Json<SecretRotation>) -> Re
 async fn delete(cx: Cx, who: Principal, (): ()) -> Result<NoContent> {
     cx.retry(|| async {
         let client = in_path(&cx, &who).await?;
+        check_outranks(&cx, &who, &client).await?;
         let entry = entry(&cx, &who, Event::OauthClientDeleted, &client);
         cx.store
             .write(|tx| {

@@ -29,6 +29,8 @@ struct TokenRequest {
     refresh_token: Option<Secret>,
     device_code: Option<Secret>,
     scope: Option<String>,
+    /// The audience of the access token, for a client that lists `resources`.
+    resource: Option<String>,
 }
 
 fn required<'a>(name: &str, value: Option<&'a Secret>) -> Result<&'a Secret> {
@@ -68,7 +70,7 @@ async fn token(
 async fn grant(cx: &Cx, client: &Client, grant_type: Option<GrantType>, given: &TokenRequest) -> Result<TokenResponse> {
     let grant_type = grant_type.ok_or_else(|| refusal("unsupported_grant_type", "This grant type is not supported"))?;
     client.check_grant(grant_type)?;
-    let mut issuer = Issuer { cx, client, jkt: None };
+    let mut issuer = Issuer { cx, client, jkt: None, resource: given.resource.as_deref() };
     if cx.header("dpop").is_some() {
         // Checking a proof writes, which must not be free to whoever has no grant.
         if grant_type == GrantType::RefreshToken {

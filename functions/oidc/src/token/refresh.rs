@@ -39,10 +39,10 @@ pub async fn live_grant(
 }
 
 pub async fn rotate(issuer: &Issuer<'_>, token: &Secret, scope: Option<&str>) -> Result<TokenResponse> {
-    let Issuer { cx, client, jkt } = issuer;
+    let Issuer { cx, client, jkt, .. } = issuer;
     let (stored, secret, verdict) = live_grant(cx, client, token).await?;
     ensure!(stored.jkt.is_none() || stored.jkt == *jkt, Error::unauthorized("another DPoP key"));
-    let (user, session) = cx.read_session(&stored.user_id, &stored.session_id).await?;
+    let (user, session) = issuer.behind(&stored).await?;
     let (mut grant, mut tx, rotates) = (stored.value(), cx.store.tx(), matches!(verdict, Presented::Current));
     let about = |entry: Entry| client.concerns(entry.of_member(&user, stored.tenant_id.as_ref().or(session.tenant())));
     if !matches!(verdict, Presented::Reused) {
@@ -58,6 +58,9 @@ pub async fn rotate(issuer: &Issuer<'_>, token: &Secret, scope: Option<&str>) ->
                 cx.settings.refresh_grace,
                 cx.settings.refresh_life,
             );
+            if grant.lasting.is_some() {
+                grant.expires_at = grant.expires_at.max(chain.expires_at);
+            }
             tx.update(&stored, &grant);
             next
         }

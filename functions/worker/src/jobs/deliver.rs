@@ -16,12 +16,8 @@ use crate::Worker;
 /// The receiver's status. Its body is never read.
 async fn post(cx: &Context, webhook: &Webhook, delivery: &Delivery) -> Result<u16> {
     let (secret, now) = (cx.unseal(&webhook.secret, &Webhook::secret_owner(&webhook.id)).await?, cx.now());
-    let request = (cx.outbound.request(http::Method::POST, &webhook.url)?)
-        .header("content-type", "application/json")
-        .header("webhook-id", &delivery.id)
-        .header("webhook-timestamp", now.seconds())
-        .header("webhook-signature", Webhook::signature(&secret, &delivery.id, now, &delivery.payload));
-    outbound::send(request.body(delivery.payload.clone())).await.map(|response| response.status().as_u16())
+    let request = cx.outbound.signed(&webhook.url, &secret, (&delivery.id, now), &delivery.payload)?;
+    outbound::send(request).await.map(|response| response.status().as_u16())
 }
 
 async fn pending(cx: &Context, key: &Key<Delivery>) -> Result<Option<Stored<Delivery>>> {
@@ -48,7 +44,7 @@ pub async fn attempt(worker: &Worker, cx: &Context, key: &Key<Delivery>, last: b
     } else {
         Err(Error::invalid("the webhook is paused"))
     };
-    worker.shares.note_answer(&webhook.id, started.elapsed(), cx.now());
+    worker.shares.note_answer(webhook.id.as_str(), started.elapsed(), cx.now());
     let outcome = match &answer {
         Ok(200..300) => Ok(()),
         Ok(status) => Err(Error::invalid(format!("the receiver answered {status}"))),

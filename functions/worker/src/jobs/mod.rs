@@ -3,6 +3,7 @@
 mod allowance;
 mod deliver;
 mod link;
+mod logout;
 mod notice;
 mod purge;
 mod receiver;
@@ -88,6 +89,10 @@ async fn perform(worker: &Worker, cx: &Context, job: &Job) -> Result<()> {
         Task::Deliver { webhook_id, delivery_id } => {
             deliver::attempt(worker, cx, &Key::within(webhook_id, delivery_id), job.is_last_attempt()).await
         }
+        Task::SessionsEnded { user_id, watchers } => logout::queue(cx, user_id, watchers).await,
+        Task::Logout { user_id, client_id, session_id } => {
+            logout::send(worker, cx, client_id, (user_id, session_id)).await
+        }
         Task::PurgeUser { user_id } => purge::user(cx, user_id, job).await,
         Task::PurgeTenant { tenant_id } => purge::tenant(cx, tenant_id, job).await,
     }
@@ -102,6 +107,11 @@ async fn give_up(cx: &Context, job: &Stored<Job>, reason: &str) -> Result<()> {
             Some(cx.entry(Event::MailFailed).tenant(job.tenant()).with("email", to))
         }
         Task::Alert { .. } => Some(failed("alert")),
+        Task::SessionsEnded { user_id, .. } => Some(failed("sessions_ended").with("of", user_id)),
+        Task::Logout { client_id, session_id, .. } => {
+            let entry = cx.entry(Event::OauthLogoutFailed).tenant(job.tenant()).on("client", client_id);
+            Some(entry.with("session_id", session_id))
+        }
         Task::PurgeUser { user_id } => Some(failed("purge_user").with("of", user_id)),
         Task::PurgeTenant { tenant_id } => Some(failed("purge_tenant").with("of", tenant_id)),
         Task::Deliver { webhook_id, delivery_id } => {

@@ -9,7 +9,7 @@ use super::tables::{ACCESS_KEY, REGION, TABLES};
 use super::template::Template;
 
 /// Settings that are no template parameter. All but the first two swap a local edge for a stand-in of the real service.
-const EXTRA: [&str; 14] = [
+const EXTRA: [&str; 15] = [
     "TRUSTED_PROXY_SECRET",
     "SESSIONS_PER_USER",
     "ALLOW_LOOPBACK_TARGETS",
@@ -21,6 +21,7 @@ const EXTRA: [&str; 14] = [
     "AEGIS_SEALING_SECRET",
     "AEGIS_ADMIN_SECRET",
     "AEGIS_ARCHIVE_BUCKET",
+    "AWS_ENDPOINT_URL_LAMBDA",
     "AWS_ENDPOINT_URL_S3",
     "AWS_ENDPOINT_URL_SESV2",
     "AWS_ENDPOINT_URL_SECRETS_MANAGER",

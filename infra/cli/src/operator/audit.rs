@@ -40,10 +40,11 @@ pub async fn export(ExportArgs { destination, from, to, event_type, user_id, ten
 
 pub async fn verify(args: VerifyArgs) -> Result<()> {
     let client = args.target.client()?;
-    let seal = client.json(client.request(Method::GET, "/audit-logs/seal")?).await?;
+    let seal = client.json(client.request(Method::GET, "/audit-logs/seal").await?).await?;
     let (mut cursor, mut checkpoints, mut entries, mut problems) = (None, 0, 0, 0);
     loop {
-        let page = client.json(client.request(Method::GET, "/audit-logs/verify")?.query(&[("cursor", cursor)])).await?;
+        let page =
+            client.json(client.request(Method::GET, "/audit-logs/verify").await?.query(&[("cursor", cursor)])).await?;
         for problem in each(at(&page, "/problems")) {
             let said = |pointer| named(at(problem, pointer));
             let line = format!(

@@ -103,7 +103,12 @@ impl Doctor {
     async fn revocation(&self, protected: Option<&str>) -> Result<()> {
         let client = &self.client;
         let made = client
-            .json(client.request(Method::POST, "/api-keys")?.json(&json!({"name": "aegis doctor", "scope": "read"})))
+            .json(
+                client
+                    .request(Method::POST, "/api-keys")
+                    .await?
+                    .json(&json!({"name": "aegis doctor", "scope": "read"})),
+            )
             .await?;
         let (id, key) = (named(at(&made, "/id")), named(at(&made, "/key")));
         let routes = || protected.into_iter().chain(["/api/v1/auth/me"]);
@@ -112,7 +117,7 @@ impl Doctor {
             accepted = accepted
                 .and(self.get(route, Some(key)).await.and_then(|response| Ok(response.error_for_status().map(drop)?)));
         }
-        client.send(client.request(Method::DELETE, &format!("/api-keys/{id}"))?).await?;
+        client.send(client.request(Method::DELETE, &format!("/api-keys/{id}")).await?).await?;
         accepted.context("a new key was refused")?;
         for route in routes() {
             let status = self.get(route, Some(key)).await?.status();
@@ -123,7 +128,7 @@ impl Doctor {
         }
         // The audit log's index may lag a moment.
         for _ in 0..10 {
-            let log = client.json(client.request(Method::GET, "/audit-logs?event_type=api_key.revoked")?).await?;
+            let log = client.json(client.request(Method::GET, "/audit-logs?event_type=api_key.revoked").await?).await?;
             if each(at(&log, "/items")).iter().any(|entry| at(entry, "/details/key_id") == id) {
                 return Ok(());
             }
@@ -132,25 +137,41 @@ impl Doctor {
         bail!("the audit log does not show the revocation")
     }
 
+    /// For a client, which has no API keys.
+    async fn service_key_revocation(&self) -> Result<()> {
+        let client = &self.client;
+        let request = client.request(Method::POST, "/auth/service-keys").await?;
+        let made = client.json(request.json(&json!({"name": "aegis doctor"}))).await?;
+        let ask = || {
+            let request = client.http.post(format!("{}/api/v1/auth/introspect", client.origin));
+            request.bearer_auth(named(at(&made, "/key"))).json(&json!({"token": "none"})).send()
+        };
+        let accepted = ask().await.and_then(Response::error_for_status);
+        let path = format!("/auth/service-keys/{}", named(at(&made, "/id")));
+        client.send(client.request(Method::DELETE, &path).await?).await?;
+        accepted.context("a new key was refused")?;
+        let status = ask().await?.status();
+        ensure!(status == StatusCode::UNAUTHORIZED, "introspection answered {status} to a revoked key");
+        Ok(())
+    }
+
     /// Whether the route lets in the token of a client that nobody has told it of.
     async fn takes_any_audience(&self, protected: &str) -> Result<bool> {
         let client = &self.client;
         let fields = json!({"name": "aegis doctor", "grant_types": ["client_credentials"]});
-        let made = client.json(client.request(Method::POST, "/oauth/clients")?.json(&fields)).await?;
+        let made = client.json(client.request(Method::POST, "/oauth/clients").await?.json(&fields)).await?;
         let (id, secret) = (named(at(&made, "/client_id")), named(at(&made, "/client_secret")));
         let probe = async {
-            let request = client.http.post(format!("{}/oauth/token", client.origin)).basic_auth(id, Some(secret));
-            let request = request.header("content-type", "application/x-www-form-urlencoded");
-            let tokens = client.json(request.body("grant_type=client_credentials")).await?;
+            let tokens = client.token_of(id, secret).await?;
             Ok(self.get(protected, Some(named(at(&tokens, "/access_token")))).await?.status().is_success())
         };
         let taken = probe.await;
-        client.send(client.request(Method::DELETE, &format!("/oauth/clients/{id}"))?).await.and(taken)
+        client.send(client.request(Method::DELETE, &format!("/oauth/clients/{id}")).await?).await.and(taken)
     }
 
     /// Whether anything has been sealed yet.
     async fn sealing(&self) -> Result<bool> {
-        let seal = self.client.json(self.client.request(Method::GET, "/audit-logs/seal")?).await?;
+        let seal = self.client.json(self.client.request(Method::GET, "/audit-logs/seal").await?).await?;
         ensure!(at(&seal, "/overdue") == false, "it has missed a period; look at the worker's logs and its schedule");
         Ok(at(&seal, "/checkpoints") != 0)
     }
@@ -171,8 +192,15 @@ pub async fn examine(args: Args) -> Result<()> {
         Some(url) => doctor.note("the authorizer refuses a dead credential", doctor.refusal(url).await)?,
         None => print("skip  the authorizer and its audience: name a route behind it with --protected-url\n")?,
     }
-    if doctor.client.key.is_some() {
-        doctor.note("a revoked key fails on the next request", doctor.revocation(protected.as_deref()).await)?;
+    if doctor.client.has_credential() {
+        match doctor.client.key {
+            Some(_) => {
+                doctor.note("a revoked key fails on the next request", doctor.revocation(protected.as_deref()).await)?
+            }
+            None => {
+                doctor.note("a revoked service key fails on the next request", doctor.service_key_revocation().await)?
+            }
+        }
         if let Some(url) = &protected {
             match doctor.takes_any_audience(url).await {
                 Ok(true) => print(NO_AUDIENCE)?,

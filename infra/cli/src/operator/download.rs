@@ -24,7 +24,7 @@ async fn copy(client: &Client, path: &str, query: &[(&str, Option<String>)], to:
     let mut cursor = None;
     loop {
         let response =
-            client.send(client.request(Method::GET, path)?.query(query).query(&[("cursor", cursor)])).await?;
+            client.send(client.request(Method::GET, path).await?.query(query).query(&[("cursor", cursor)])).await?;
         cursor = response.headers().get("x-next-cursor").map(|next| next.to_str().map(str::to_owned)).transpose()?;
         to.write_all(&response.bytes().await?)?;
         if cursor.is_none() {

@@ -1,9 +1,10 @@
-//! Commands for whoever runs a deployment. All but `saml check` go through the public API.
+//! Commands for whoever runs a deployment. All but `saml check` and `emergency` go through the public API.
 
 pub mod audit;
 mod client;
 pub mod doctor;
 mod download;
+pub mod emergency;
 pub mod saml;
 mod text_file;
 pub mod users;

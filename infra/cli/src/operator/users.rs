@@ -112,7 +112,8 @@ impl Import<'_> {
         while from_row.is_some() {
             let request = (self
                 .client
-                .request(Method::POST, "/users/import")?
+                .request(Method::POST, "/users/import")
+                .await?
                 .header("content-type", "application/x-ndjson")
                 .body(body.clone()))
             .query(&[("dry_run", self.args.dry_run)])
@@ -124,6 +125,10 @@ impl Import<'_> {
             self.created += at(&report, "/created").as_u64().unwrap_or_default();
             self.skipped += at(&report, "/skipped").as_u64().unwrap_or_default();
             let in_file = |line: u64| numbers.get(usize::try_from(line).ok()?.checked_sub(1)?).copied();
+            for warning in each(at(&report, "/warnings")) {
+                let row = at(warning, "/row").as_u64().and_then(in_file).unwrap_or_default();
+                self.progress.suspend(|| eprintln!("row {row}: warning: {}", named(at(warning, "/detail"))));
+            }
             for error in each(at(&report, "/errors")).iter().filter(|error| at(error, "/row").as_u64() != from_row) {
                 let detail = named(at(error, "/detail"));
                 let earlier = detail

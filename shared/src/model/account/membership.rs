@@ -75,10 +75,10 @@ impl User {
     /// The person's yes. It adds, and never changes a role that the user has.
     pub fn accept(&mut self, tenant: &TenantId, role: &RoleId) -> Result<()> {
         self.confine_disabling();
-        match Role::built_in(role.as_str()).filter(|role| role.is_platform()) {
-            Some(platform) if self.platform_role.is_none() => self.assign(tenant, platform)?,
-            None if self.membership(tenant).is_none() => self.add_membership(tenant, role)?,
-            _ => {}
+        if role.is_platform() && self.platform_role.is_none() {
+            self.take_platform_role(tenant, role)?;
+        } else if !role.is_platform() && self.membership(tenant).is_none() {
+            self.add_membership(tenant, role)?;
         }
         self.settle_membership(tenant);
         // One tenant's temporary password would hold the person up in all the others.
@@ -140,6 +140,7 @@ impl User {
     pub fn leave(&mut self, tenant: &TenantId) {
         self.memberships.retain(|membership| membership.tenant_id != *tenant);
         self.marks.offers.retain(|offer| offer.tenant_id != *tenant);
+        self.notes.retain(|notes| notes.tenant_id.as_ref() != Some(tenant));
         if self.custodian() == Some(tenant) {
             return;
         }

@@ -80,7 +80,7 @@ impl User {
     }
 
     pub(super) fn forget_mailbox(&mut self) {
-        self.email_verified = false;
+        (self.email_verified, self.awaits_password) = (false, false);
         self.marks.offers.clear();
         self.identities.retain(|identity| !identity.hands_over);
         self.identities.iter_mut().for_each(|identity| identity.verified = false);

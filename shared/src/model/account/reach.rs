@@ -73,7 +73,8 @@ impl Proof {
         match earlier.confined_to.clone().filter(|_| earlier.identity.is_some() && self.identity.is_none()) {
             None => self,
             ceiling_in => {
-                Self { identity: earlier.identity.clone(), ceiling: earlier.ceiling.clone(), ceiling_in, ..self }
+                let Self { identity, ceiling, groups, .. } = earlier.clone();
+                Self { identity, ceiling, ceiling_in, groups, ..self }
             }
         }
     }
@@ -108,11 +109,12 @@ impl User {
     pub fn set_password(&mut self, password: Password, backer: PasswordBacker) {
         let custodians = matches!(&backer, PasswordBacker::Tenant(tenant) if Some(tenant) == self.custodian());
         self.marks.password = if custodians { PasswordBacker::Account } else { backer };
-        (self.password, self.must_change_password) = (Some(password), false);
+        (self.password, self.must_change_password, self.awaits_password) = (Some(password), false, false);
     }
 
     pub fn drop_password(&mut self) {
         (self.password, self.must_change_password, self.marks.password) = (None, false, PasswordBacker::Account);
+        self.awaits_password = false;
     }
 
     /// For an account whose mail was confirmed by someone who did not show the password that it was registered with.
@@ -161,7 +163,8 @@ impl User {
 
     pub fn add_session(&mut self, session: &Session) {
         let marked = |tenant: &TenantId| (session.id.clone(), tenant.clone());
-        let chosen = session.tenant_id.as_ref().filter(|tenant| Some(*tenant) != self.home_tenant()).map(marked);
+        let named = session.tenant_id.as_ref().or(session.proof.begun_in.as_ref());
+        let chosen = named.filter(|tenant| Some(*tenant) != self.home_tenant()).map(marked);
         let Marks { sessions, sessions_in, .. } = &mut self.marks;
         for (marks, own) in [(sessions, session.proof.confined_to.as_ref().map(marked)), (sessions_in, chosen)] {
             marks.retain(|(id, _)| self.sessions.contains(id));
