@@ -58,6 +58,7 @@ for purpose in "$@"; do
       command -v java > /dev/null || system_packages default-jre-headless
       python_tools test tests/requirements.txt
       node_packages tests
+      node_packages tests/interop/clients
       node_packages infra/examples/cdk
       ;;
     bench)
