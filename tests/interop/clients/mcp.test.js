@@ -132,8 +132,6 @@ for (const [version, sdk] of Object.entries(SDKS)) {
 
   test(`version ${version} of the MCP SDK gets no code for a server that is not in mcp_resources`, async () => {
     const person = await newPerson(aegis);
-    // Aegis redirects an error to a stranger's address only for someone who is signed in.
-    await person.agent.signIn(await person.agent.open("/login"));
     const { url } = await authorize(unlisted, newProvider(), person);
     assert.equal(url.searchParams.get("code"), null);
     assert.equal(url.searchParams.get("error"), "invalid_target");
