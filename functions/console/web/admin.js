@@ -1,6 +1,6 @@
 // The admin console's views, and the right that each needs.
 
-import { can, isPlatform } from "./core/session.js";
+import { can, canEverywhere } from "./core/session.js";
 import { start } from "./core/shell.js";
 
 /** @param {string[]} rights */
@@ -8,7 +8,9 @@ const needs =
   (...rights) =>
   () =>
     rights.every(can);
-const [people, access, watch] = ["Directory", "Access", "Security"];
+/** @param {string} right */
+const onPlatform = (right) => () => canEverywhere(right);
+const [people, access, watch, platform] = ["Directory", "Access", "Security", "Platform"];
 
 start([
   {
@@ -28,14 +30,14 @@ start([
   {
     path: "/tenants",
     view: () => import("./admin/tenants.js"),
-    allowed: needs("tenants.manage"),
+    allowed: onPlatform("tenants.manage"),
     menu: { label: "Tenants", icon: "building", group: people },
   },
-  { path: "/tenants/:id", view: () => import("./admin/tenant.js"), allowed: needs("tenants.manage") },
+  { path: "/tenants/:id", view: () => import("./admin/tenant.js"), allowed: onPlatform("tenants.manage") },
   {
     path: "/settings",
     view: () => import("./admin/tenant.js"),
-    allowed: () => !isPlatform() && can("settings.manage") && can("users.read"),
+    allowed: () => !canEverywhere("tenants.manage") && can("settings.manage") && can("users.read"),
     menu: { label: "Tenant settings", icon: "building", group: people },
   },
   {
@@ -85,7 +87,19 @@ start([
   {
     path: "/ip-blocks",
     view: () => import("./admin/ip-blocks.js"),
-    allowed: needs("network.manage"),
+    allowed: onPlatform("network.manage"),
     menu: { label: "IP blocks", icon: "block", group: watch },
+  },
+  {
+    path: "/shared-roles",
+    view: () => import("./admin/shared-roles.js"),
+    allowed: onPlatform("roles.read"),
+    menu: { label: "Shared roles", icon: "shield", group: platform },
+  },
+  {
+    path: "/platform",
+    view: () => import("./admin/settings.js"),
+    allowed: onPlatform("settings.manage"),
+    menu: { label: "Settings", icon: "sliders", group: platform },
   },
 ]);

@@ -2,7 +2,14 @@
 
 declare namespace Api {
   interface Page<T> { items: T[]; next_cursor: string | null }
-  interface Me {
+  type Fields = Record<string, unknown>;
+  /** Each claim's name, and the source of its value. */
+  type Claims = Record<string, string>;
+  interface Profile {
+    given_name: string | null; family_name: string | null; locale: string | null; phone_number: string | null;
+    picture: string | null;
+  }
+  interface Me extends Profile {
     id: string; email: string; name: string | null; username: string | null; role: string; level: number;
     tenant_id: string | null; permissions: string[]; tenants: MyTenant[]; session_id: string;
     has_password: boolean; totp_enabled: boolean; recovery_codes_left: number; restriction: string | null;
@@ -12,17 +19,27 @@ declare namespace Api {
   interface Membership {
     tenant_id: string; tenant_name: string; role: string; level: number; accepted: boolean; disabled: boolean;
   }
-  interface User {
+  interface User extends Profile {
     id: string; email: string; email_verified: boolean; username: string | null; name: string | null;
     status: "active" | "disabled"; role: string; level: number; tenant_id: string | null; memberships: Membership[];
     must_change_password: boolean; mfa_enabled: boolean; locked_until: string | null; created_at: string;
-    last_login_at: string | null; held_by: string | null;
+    last_login_at: string | null; held_by: string | null; preferences: Fields; external_id: string | null;
+    attributes: Fields; groups: string[];
   }
   interface ImportReport {
     created: number; skipped: number; failed: number; errors: { row: number; detail: string }[]; next_row?: number;
   }
-  interface Tenant { id: string; name: string; status: "active" | "suspended"; require_mfa: boolean; created_at: string }
-  interface Role { id: string; name: string; level: number; permissions: string[]; built_in: boolean }
+  interface Tenant {
+    id: string; name: string; status: "active" | "suspended"; require_mfa: boolean; attributes: Fields; created_at: string;
+  }
+  interface Role {
+    id: string; name: string; level: number; permissions: string[]; built_in: boolean; shared: boolean; platform: boolean;
+  }
+  interface Settings { claims: Claims; mcp_resources: string[] }
+  interface Hook {
+    name: string; url: string | null; function_arn: string | null; updated_at: string; secret?: string;
+    last_failure: { at: string; reason: string; request_id: string } | null; users_moved?: number | null;
+  }
   interface Session {
     id: string; current: boolean; auth_method: string; mfa: boolean; ip: string | null; user_agent: string | null;
     created_at: string; expires_at: string;
@@ -56,7 +73,9 @@ declare namespace Api {
     client_id: string; client_secret?: string; name: string; tenant_id: string | null; redirect_uris: string[];
     post_logout_redirect_uris: string[]; grant_types: string[]; token_endpoint_auth_method: string; scopes: string[];
     jwks: object | null; jwks_uri: string | null; audience: string | null; first_party: boolean;
-    dpop_bound_access_tokens: boolean; tenant_aware: boolean; created_at: string;
+    dpop_bound_access_tokens: boolean; tenant_aware: boolean; created_at: string; require_pkce: boolean;
+    resources: string[]; role: string | null; backchannel_logout_uri: string | null; lasting_grants: boolean;
+    claims: Claims; rate_limit_per_minute: number | null;
   }
   interface Webhook {
     id: string; url: string; events: string[]; enabled: boolean; tenant_id: string | null; created_at: string; secret?: string;
@@ -108,11 +127,14 @@ declare namespace Ui {
   interface Field {
     name: string;
     label: string;
-    /** `words` and `lines` give a list, and `checks` the list of ticked options. */
+    /** `words` and `lines` give a list, `checks` the list of ticked options, and `pairs` a list of rows. */
     type?: "text" | "search" | "password" | "number" | "date" | "file" | "textarea" | "words" | "lines" | "select"
-      | "checkbox" | "checks";
+      | "checkbox" | "checks" | "pairs";
     value?: string | number | boolean | string[] | null;
     options?: Option[];
+    /** The rows of a `pairs` field at first, and what its two columns are called. */
+    pairs?: Option[];
+    headings?: Option;
     /** The options depend on another field's value. */
     follows?: [name: string, load: (value: string) => Promise<Option[]>];
     suggestions?: string[];

@@ -3,10 +3,11 @@ import { h } from "../core/dom.js";
 import { replacingSession } from "../core/live.js";
 import { href } from "../core/router.js";
 import { loadMe, me, tenantName } from "../core/session.js";
-import { askButton, facts, header, redrawn, roleName, section } from "../ui/parts.js";
+import { askButton, header, redrawn, section } from "../ui/parts.js";
 import { authenticator } from "./authenticator.js";
 import { confinementNote } from "./confinement.js";
 import { passkeys } from "./passkeys.js";
+import { ownProfile } from "./profile.js";
 
 /** @param {Ui.Values} values */
 async function changePassword({ again, ...passwords }) {
@@ -59,16 +60,7 @@ export default async function security() {
     header("Sign-in and security", "How you prove that it is you."),
     owedFactor && h("p", "note warn", demand),
     confinementNote(),
-    section(
-      "Profile",
-      {},
-      facts([
-        me.name !== null && ["Name", me.name],
-        ["E-mail address", me.email],
-        me.username !== null && ["User name", me.username],
-        ["Role", roleName(me.role)],
-      ]),
-    ),
+    await redrawn(async () => me, ownProfile),
     password(),
     await redrawn(load, authenticator),
     passkeys(),

@@ -1,7 +1,10 @@
 // The form with which an OAuth client is registered and changed.
 
-import { chosenTenant, isPlatform } from "../core/session.js";
-import { tenantField } from "../ui/choices.js";
+import { chosenTenant, isPlatform, me } from "../core/session.js";
+import { roleOptions, tenantField } from "../ui/choices.js";
+import { roleName } from "../ui/parts.js";
+import { parseObject } from "./attributes.js";
+import { clientOptions } from "./client-options.js";
 
 export const GRANTS = new Map([
   ["authorization_code", "Authorization code"],
@@ -17,60 +20,42 @@ export const METHODS = new Map([
   ["none", "None: a browser or native app"],
 ]);
 
-/** @param {string} text */
-function parseKeys(text) {
-  try {
-    return JSON.parse(text);
-  } catch {
-    throw new Error("is not valid JSON");
-  }
+/**
+ * A client of all tenants can have a platform role, or a role of `default`.
+ * @param {string | null} tenant
+ * @returns {Promise<Ui.Option[]>}
+ */
+async function clientRoles(tenant) {
+  return [["", "None"], ...(await roleOptions(tenant, !tenant))];
 }
 
 /**
  * @param {Api.Client} [client]
- * @returns {(Ui.Field | false)[]}
+ * @returns {Promise<Ui.Field>}
  */
-export function clientFields(client) {
+async function clientRoleField(client) {
+  const [value, usualTenant] = [client?.role ?? "", isPlatform() ? chosenTenant : me.tenant_id];
+  const options = await clientRoles(client ? client.tenant_id : usualTenant);
+  if (!options.some(([name]) => name === value)) options.push([value, roleName(value)]);
+  return {
+    name: "role",
+    label: "Role",
+    type: "select",
+    options,
+    value,
+    hint: "With one, its own tokens work at Aegis's API and pass the authorizer.",
+    follows: ["tenant_id", clientRoles],
+    when: (values) => values.grant_types.includes("client_credentials"),
+  };
+}
+
+/**
+ * @param {Api.Client} [client]
+ * @returns {Promise<(Ui.Field | false)[]>}
+ */
+export async function clientFields(client) {
   /** @type {Ui.Field["when"]} */
   const signs = (values) => (client ?? values).token_endpoint_auth_method === "private_key_jwt";
-  /** @type {Ui.Field[]} */
-  const advanced = [
-    {
-      name: "post_logout_redirect_uris",
-      label: "Redirect URIs after sign-out",
-      type: "lines",
-      value: client?.post_logout_redirect_uris,
-    },
-    {
-      name: "first_party",
-      label: "Skip the consent page",
-      type: "checkbox",
-      value: client?.first_party,
-      hint: "A tenant's client still asks people who also belong elsewhere. The device grant always asks.",
-    },
-    {
-      name: "dpop_bound_access_tokens",
-      label: "Require DPoP",
-      type: "checkbox",
-      value: client?.dpop_bound_access_tokens,
-    },
-  ];
-  if (isPlatform()) {
-    advanced.unshift({
-      name: "audience",
-      label: "Audience",
-      value: client?.audience,
-      hint: "The aud of its access tokens, in place of its ID.",
-    });
-    advanced.push({
-      name: "tenant_aware",
-      label: "Tenant-aware",
-      type: "checkbox",
-      value: client?.tenant_aware,
-      hint: "The app keys users on sub and tenant_id together, so one tenant's sign-in is enough and tokens stay in it.",
-      when: (values) => !(client ? client.tenant_id : (values.tenant_id ?? chosenTenant)),
-    });
-  }
   return [
     { name: "name", label: "Name", value: client?.name, required: true, hint: "People see it on the consent page." },
     !client && tenantField("All tenants"),
@@ -88,7 +73,7 @@ export function clientFields(client) {
       type: "textarea",
       value: client?.jwks && JSON.stringify(client.jwks),
       when: signs,
-      convert: parseKeys,
+      convert: parseObject,
     },
     {
       name: "grant_types",
@@ -97,6 +82,7 @@ export function clientFields(client) {
       options: [...GRANTS],
       value: client?.grant_types ?? ["authorization_code", "refresh_token"],
     },
+    await clientRoleField(client),
     {
       name: "redirect_uris",
       label: "Redirect URIs",
@@ -109,8 +95,9 @@ export function clientFields(client) {
       label: "Scopes",
       type: "words",
       value: client?.scopes ?? ["openid", "profile", "email", "offline_access"],
+      hint: "Add roles, groups or phone for those claims, and permissions such as report:read.",
     },
-    ...advanced.map((field) => ({ ...field, advanced: true })),
+    ...clientOptions(client),
   ];
 }
 

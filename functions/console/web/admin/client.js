@@ -2,7 +2,8 @@ import { get, send } from "../core/api.js";
 import { h } from "../core/dom.js";
 import { href } from "../core/router.js";
 import { tenantName } from "../core/session.js";
-import { askButton, chips, copyable, dangerButton, facts, header, redrawn, section } from "../ui/parts.js";
+import { askButton, chips, copyable, dangerButton, facts, header, redrawn, roleName, section } from "../ui/parts.js";
+import { claimTable } from "./claims.js";
 import { GRANTS, METHODS, clientFields, clientSecret } from "./client-form.js";
 
 /** @param {Api.Client} client */
@@ -30,11 +31,12 @@ const OVERLAP = {
 function actions(client) {
   const path = `/oauth/clients/${client.client_id}`;
   return [
-    askButton("Edit", () => ({
+    askButton("Edit", async () => ({
       title: "Edit client",
-      fields: clientFields(client),
+      fields: await clientFields(client),
       verb: "Save",
-      send: (values) => send("PATCH", path, values),
+      // The role goes with the client credentials grant, without which the form does not send one.
+      send: (values) => send("PATCH", path, { role: null, ...values }),
       done: "The client is saved.",
     })),
     client.token_endpoint_auth_method.startsWith("client_secret") &&
@@ -75,16 +77,23 @@ export default function clientView(id) {
         facts([
           ["Who can use it", client.tenant_id ? `Members of ${tenantName(client.tenant_id)}` : "Members of any tenant"],
           ["Grants", client.grant_types.map((grant) => GRANTS.get(grant)).join(", ")],
+          client.grant_types.includes("client_credentials") && ["Role", client.role && roleName(client.role)],
           ["Redirect URIs", chips(client.redirect_uris)],
           ["After sign-out", chips(client.post_logout_redirect_uris)],
+          client.backchannel_logout_uri !== null && ["Back-channel logout", chips([client.backchannel_logout_uri])],
           ["Scopes", chips(client.scopes)],
           client.audience !== null && ["Audience", chips([client.audience])],
+          client.resources.length > 0 && ["Resources", chips(client.resources)],
           client.jwks_uri !== null && ["Public keys", chips([client.jwks_uri])],
           ["Consent page", consentPage(client)],
           client.tenant_id === null && ["Tenant-aware", client.tenant_aware ? "Yes" : "No"],
+          ["PKCE", client.require_pkce ? "Required" : "Optional"],
           ["DPoP", client.dpop_bound_access_tokens ? "Required" : "Optional"],
+          ["Lasting grants", client.lasting_grants ? "Yes" : "No"],
+          ["Requests a minute", client.rate_limit_per_minute?.toLocaleString() ?? "The deployment's limit"],
         ]),
       ),
+      section("Declared claims", { text: "For its ID tokens, access tokens and userinfo." }, claimTable(client.claims)),
     ],
   );
 }

@@ -9,9 +9,9 @@ import { GRANTS, clientFields, clientSecret } from "./client-form.js";
 export default function clients() {
   const register = askButton(
     "Register client",
-    () => ({
+    async () => ({
       title: "Register a client",
-      fields: clientFields(),
+      fields: await clientFields(),
       verb: "Register",
       send: (values) => send("POST", "/oauth/clients", { ...scope(), ...values }),
       secret: clientSecret,

@@ -1,13 +1,18 @@
 // A user's roles: one in each of their tenants, and perhaps one on the platform.
 
 import { send } from "../core/api.js";
-import { isPlatform, me, tenants } from "../core/session.js";
-import { roleField } from "../ui/choices.js";
+import { h } from "../core/dom.js";
+import { href } from "../core/router.js";
+import { isPlatform, me, mustNameTenants, tenants } from "../core/session.js";
+import { roleField, typedTenantField } from "../ui/choices.js";
 import { table } from "../ui/list.js";
 import { actButton, askButton, badge, dangerButton, emptyState, roleName, section } from "../ui/parts.js";
+import { hasPlatformRole } from "./user-parts.js";
 import { vouchingNote } from "./vouching.js";
 
 const MEMBER_LEVEL = 10;
+
+/** @typedef {Api.Membership & {platform?: boolean}} Held */
 
 /**
  * @param {Api.User} user
@@ -17,28 +22,33 @@ function grantRole(user, grant) {
   return send("POST", "/rbac/grant", { user_id: user.id, ...grant });
 }
 
-/** @param {Api.Membership} held */
-function tenantCell({ tenant_name, accepted, disabled }) {
-  return [tenant_name, !accepted && [" ", badge("Not accepted", "warn")], disabled && [" ", badge("Disabled", "bad")]];
+/**
+ * The link is the way into a tenant for someone who cannot list them.
+ * @param {Held} held
+ */
+function tenantCell({ tenant_id, tenant_name, accepted, disabled, platform }) {
+  const linked = mustNameTenants() && !platform;
+  const name = linked ? h("a", { href: href("/users", { tenant: tenant_id }) }, tenant_name) : tenant_name;
+  return [name, !accepted && [" ", badge("Not accepted", "warn")], disabled && [" ", badge("Disabled", "bad")]];
 }
 
 /**
  * @param {Api.User} user
- * @param {Api.Membership} held
+ * @param {Held} held
  */
 function actions(user, held) {
-  const { tenant_id, tenant_name, role } = held;
+  const { tenant_id, tenant_name, role, platform } = held;
   const revoke =
-    held.level > MEMBER_LEVEL &&
+    (platform || held.level > MEMBER_LEVEL) &&
     dangerButton("Revoke role", {
       title: `Revoke the role ${roleName(role)}?`,
-      text: isPlatform(held)
+      text: platform
         ? `${user.email} keeps only their roles in tenants.`
         : `${user.email} stays in ${tenant_name} as a plain user.`,
       send: () => send("POST", "/rbac/revoke", { user_id: user.id, role, tenant_id }),
       done: "The role is revoked.",
     });
-  if (isPlatform(held)) return revoke;
+  if (platform) return revoke;
   const enable = () => send("PATCH", `/users/${user.id}`, { status: "active", tenant_id });
   return [
     // A disabled account has this button in its profile.
@@ -71,21 +81,23 @@ export function memberships(user, manages) {
   const add =
     manages &&
     isPlatform() &&
-    others.length > 0 &&
+    (others.length > 0 || mustNameTenants()) &&
     askButton("Add to tenant", async () => ({
       title: `Add ${user.email} to a tenant`,
       text: vouchingNote(user, "Giving it another tenant or a platform role"),
       fields: [
-        { name: "tenant_id", label: "Tenant", type: "select", options: others.map(({ id, name }) => [id, name]) },
-        await roleField(others[0].id),
+        mustNameTenants()
+          ? typedTenantField()
+          : { name: "tenant_id", label: "Tenant", type: "select", options: others.map(({ id, name }) => [id, name]) },
+        await roleField(others[0]?.id),
       ],
       verb: "Add",
       send: (values) => grantRole(user, values),
       done: "The role is granted.",
     }));
   const everywhere = { tenant_id: me.tenant_id ?? "", tenant_name: "All tenants", accepted: true, disabled: false };
-  const platform = { ...everywhere, role: user.role, level: user.level };
-  const rows = isPlatform(user) ? [platform, ...user.memberships] : user.memberships;
+  const platform = { ...everywhere, role: user.role, level: user.level, platform: true };
+  const rows = hasPlatformRole(user) ? [platform, ...user.memberships] : user.memberships;
   return section(
     "Roles",
     { actions: add },

@@ -31,7 +31,7 @@ export function withUserLinks(message) {
 
 /** @param {string} text an address or an id */
 export async function userId(text) {
-  if (text.startsWith("usr_") && !text.includes("@")) return text;
+  if (/^[\w-]+$/.test(text)) return text;
   if (!can("users.read")) throw new Error("Your role cannot look up addresses. Give the user's id.");
   /** @type {Api.Page<Api.User>} */
   const { items } = await get("/users", { q: text, limit: 1 });

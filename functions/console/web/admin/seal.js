@@ -2,7 +2,7 @@
 
 import { get } from "../core/api.js";
 import { fill, h } from "../core/dom.js";
-import { isPlatform } from "../core/session.js";
+import { canEverywhere } from "../core/session.js";
 import { table } from "../ui/list.js";
 import { badge, button, count, errorNote, exactTime, inWords, section } from "../ui/parts.js";
 
@@ -55,5 +55,6 @@ export async function sealStatus() {
     : " The first checkpoint has not been written yet.";
   const outcome = h("div", { "aria-live": "polite" });
   const run = () => verify(outcome).catch((error) => fill(outcome, h("div", "padded", errorNote(error))));
-  return section("Tamper seal", { text: [state, extent], actions: isPlatform() && button("Verify", run) }, outcome);
+  const actions = canEverywhere("audit.read") && button("Verify", run);
+  return section("Tamper seal", { text: [state, extent], actions }, outcome);
 }

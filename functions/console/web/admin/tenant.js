@@ -1,10 +1,11 @@
 import { get, leave, send } from "../core/api.js";
 import { h } from "../core/dom.js";
 import { href, reframe } from "../core/router.js";
-import { can, chosenTenant, isPlatform, loadMe, loadTenants, me } from "../core/session.js";
+import { can, canEverywhere, chosenTenant, isPlatform, loadMe, loadTenants, me } from "../core/session.js";
 import {
   actButton, askButton, badge, copyable, dangerButton, facts, header, redrawn, section, time,
 } from "../ui/parts.js";
+import { attributesField, jsonBlock, mergePatch, whoseAttributes } from "./attributes.js";
 
 /** @param {Api.Tenant} tenant */
 export function tenantStatus({ status }) {
@@ -44,14 +45,15 @@ export async function saveTenant(change) {
 function platformActions({ id, name, status }) {
   const setStatus = (/** @type {string} */ status) => send("PATCH", `/tenants/${id}`, { status });
   return [
-    status === "suspended"
-      ? actButton("Resume", () => setStatus("active"), "The tenant is active.")
-      : dangerButton("Suspend", {
-          title: `Suspend ${name}?`,
-          text: "Its members, keys and devices lose access to it until you resume it.",
-          send: () => setStatus("suspended"),
-          done: "The tenant is suspended.",
-        }),
+    can("settings.manage") &&
+      (status === "suspended"
+        ? actButton("Resume", () => setStatus("active"), "The tenant is active.")
+        : dangerButton("Suspend", {
+            title: `Suspend ${name}?`,
+            text: "Its members, keys and devices lose access to it until you resume it.",
+            send: () => setStatus("suspended"),
+            done: "The tenant is suspended.",
+          })),
     dangerButton("Delete", {
       title: `Delete ${name}?`,
       text: "The tenant and its roles are removed. Its members keep their accounts. This cannot be undone.",
@@ -65,13 +67,37 @@ function platformActions({ id, name, status }) {
   ];
 }
 
+/** @param {Api.Tenant} tenant */
+function attributesSection({ id, name, attributes }) {
+  const edit = askButton("Edit attributes", () => ({
+    title: `Attributes of ${name}`,
+    fields: [attributesField(attributes)],
+    verb: "Save",
+    send: (values) => send("PATCH", `/tenants/${id}`, { attributes: mergePatch(attributes, values.attributes) }),
+    done: "The attributes are saved.",
+  }));
+  const about = { text: whoseAttributes(), actions: can("settings.manage") && edit };
+  return section("Tenant attributes", about, h("div", "padded", jsonBlock(attributes)));
+}
+
+/**
+ * Reading one tenant takes `users.read`, which someone who may list them all can lack.
+ * @param {string | null} id
+ */
+async function readTenant(id) {
+  /** @type {Api.Tenant[]} */
+  const listed = can("users.read") ? [] : (await get("/tenants", { limit: 200 })).items;
+  return listed.find((tenant) => tenant.id === id) ?? get(`/tenants/${id}`);
+}
+
 /** @param {string} named empty for the person's own tenant */
 export default async function tenantView(named) {
   const id = named || me.tenant_id;
+  const removable = canEverywhere("tenants.manage") && id !== "default";
   const link = (/** @type {string} */ label, /** @type {string} */ path) =>
     h("a", { class: "button", href: href(path, { tenant: id }) }, label);
   return redrawn(
-    () => get(`/tenants/${id}`),
+    () => readTenant(id),
     (/** @type {Api.Tenant} */ tenant) => {
       const edit = askButton("Edit", () => ({
         title: "Edit tenant",
@@ -85,13 +111,13 @@ export default async function tenantView(named) {
           ? header(
               tenant.name,
               [h("a", { href: href("/tenants") }, "Tenants"), ` / ${tenant.name}`],
-              link("Members", "/users"),
-              link("Roles", "/roles"),
+              can("users.read") && link("Members", "/users"),
+              can("roles.read") && link("Roles", "/roles"),
             )
           : header("Tenant settings", tenant.name),
         section(
           "Settings",
-          { actions: [edit, can("tenants.manage") && id !== "default" && platformActions(tenant)] },
+          { actions: [can("settings.manage") && edit, removable && platformActions(tenant)] },
           facts([
             ["Status", tenantStatus(tenant)],
             ["Two-step verification", mfaRule(tenant)],
@@ -100,6 +126,7 @@ export default async function tenantView(named) {
             ["Sign-in page", copyable("sign-in address", `${location.origin}/login?tenant_id=${id}`)],
           ]),
         ),
+        attributesSection(tenant),
       ];
     },
   );

@@ -5,12 +5,19 @@ import { list } from "../ui/list.js";
 import { askButton, header, time, twoLines } from "../ui/parts.js";
 import { mfaRule, saveTenant, tenantFields, tenantStatus } from "./tenant.js";
 
+/** @type {Ui.Field} */
+const CHOSEN_ID = {
+  name: "id",
+  label: "Tenant ID",
+  hint: "Letters, digits, _ and -. Leave it empty to have one made. It can never be changed or used again.",
+};
+
 export default function tenantList() {
   const create = askButton(
     "Create tenant",
     () => ({
       title: "Create a tenant",
-      fields: tenantFields(),
+      fields: [...tenantFields(), CHOSEN_ID],
       verb: "Create",
       send: (values) => saveTenant(send("POST", "/tenants", values)),
       next: (tenant) => `/tenants/${tenant.id}`,

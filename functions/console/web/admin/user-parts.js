@@ -1,6 +1,23 @@
 // What the list of users and a user's own view share.
 
+import { isPlatform, me } from "../core/session.js";
 import { badge } from "../ui/parts.js";
+
+/**
+ * A user's `role` is their platform role, or else that of a membership.
+ * @param {Api.User} user
+ */
+export function hasPlatformRole({ role, level, memberships }) {
+  return level > 0 && !memberships.some((held) => held.role === role && held.level === level);
+}
+
+/**
+ * In all their tenants. No tenant manages the holder of a platform role, however low its level.
+ * @param {Api.User} user
+ */
+export function isBelowMe(user) {
+  return [user, ...user.memberships].every(({ level }) => level < me.level) && (isPlatform() || !hasPlatformRole(user));
+}
 
 /** @param {Api.User} user */
 export function statusBadge(user) {

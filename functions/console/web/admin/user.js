@@ -1,13 +1,16 @@
 import { get, send } from "../core/api.js";
 import { h } from "../core/dom.js";
 import { href } from "../core/router.js";
-import { can, me } from "../core/session.js";
+import { can, isSuperAdmin, me } from "../core/session.js";
 import { keyList, sessionList } from "../ui/credentials.js";
 import {
   actButton, askButton, badge, copyable, dangerButton, facts, header, onOff, redrawn, section, time, twoLines,
 } from "../ui/parts.js";
+import { profileFacts, profileFields } from "../ui/profile.js";
+import { jsonBlock } from "./attributes.js";
 import { memberships } from "./memberships.js";
-import { TEMPORARY_PASSWORD, statusBadge, withTemporaryPassword } from "./user-parts.js";
+import { userNotes } from "./user-notes.js";
+import { TEMPORARY_PASSWORD, isBelowMe, statusBadge, withTemporaryPassword } from "./user-parts.js";
 import { canVouchFor, holderName, vouchingNote } from "./vouching.js";
 
 /** @param {Api.User} user */
@@ -20,6 +23,8 @@ function profile(user) {
       twoLines(holderName(user), "It stands behind the account until the owner of the address takes it over."),
     ],
     ["User name", user.username],
+    ...profileFacts(user),
+    Object.keys(user.preferences).length > 0 && ["Preferences", jsonBlock(user.preferences)],
     ["Two-step verification", onOff(user.mfa_enabled)],
     ["Last sign-in", time(user.last_login_at)],
     ["Created", time(user.created_at)],
@@ -39,6 +44,7 @@ function profileActions(user) {
         { name: "email", label: "E-mail address", value: user.email, required: true },
         { name: "name", label: "Full name", value: user.name },
         { name: "username", label: "User name", value: user.username },
+        ...profileFields(user),
       ],
       verb: "Save",
       send: save,
@@ -100,7 +106,7 @@ function dangerActions({ id, email, status, mfa_enabled }) {
 /** @param {Api.User} user */
 function page(user) {
   const { id, email } = user;
-  const outranks = user.level < me.level;
+  const outranks = isBelowMe(user);
   const manages = can("users.manage") && outranks;
   const activity =
     can("audit.read") && h("a", { class: "button", href: href("/audit", { user: id }) }, "View activity");
@@ -118,6 +124,7 @@ function page(user) {
       ),
     section("Profile", { actions: manages && profileActions(user) }, profile(user)),
     memberships(user, manages),
+    userNotes(user, manages || (id === me.id && isSuperAdmin())),
     manages && section("Sessions", {}, sessionList(`/users/${id}/sessions`)),
     can("keys.manage") && outranks && section("API keys", {}, keyList("/api-keys", { user_id: id })),
     manages && section("Restrict or remove", restrict),

@@ -1,7 +1,7 @@
 import { send } from "../core/api.js";
 import { h } from "../core/dom.js";
 import { href } from "../core/router.js";
-import { can, scope, spansTenants, tenants } from "../core/session.js";
+import { can, mixesTenants, scope } from "../core/session.js";
 import { roleField, tenantField } from "../ui/choices.js";
 import { FORMAT, download } from "../ui/download.js";
 import { list } from "../ui/list.js";
@@ -93,7 +93,7 @@ export default function users() {
           columns: [
             ["User", (user) => twoLines(h("a", { href: href(`/users/${user.id}`) }, user.email), user.name)],
             ["Role", (user) => roleName(user.role)],
-            spansTenants() && tenants.length > 1 && ["Tenant", tenantsOf],
+            mixesTenants() && ["Tenant", tenantsOf],
             ["Status", statusBadge],
             ["Two-step", (user) => onOff(user.mfa_enabled)],
             ["Last sign-in", (user) => time(user.last_login_at)],

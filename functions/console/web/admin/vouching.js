@@ -1,7 +1,7 @@
 // Some changes by a platform admin count as the platform's word that an unproved account is its owner's.
 
 import { h } from "../core/dom.js";
-import { isPlatform, tenantName } from "../core/session.js";
+import { canEverywhere, tenantName } from "../core/session.js";
 
 /** @param {Api.User} user */
 export function holderName({ held_by, memberships }) {
@@ -10,7 +10,7 @@ export function holderName({ held_by, memberships }) {
 
 /** @param {Api.User} user */
 export function canVouchFor(user) {
-  return isPlatform() && (user.held_by !== null || !user.email_verified);
+  return canEverywhere("users.manage") && (user.held_by !== null || !user.email_verified);
 }
 
 /**

@@ -47,7 +47,7 @@ export function webhookFields(webhook) {
 }
 
 /**
- * @param {Api.Webhook} webhook
+ * @param {{secret?: string}} signed a webhook or a hook
  * @returns {Ui.Secret}
  */
 export function signingSecret({ secret = "" }) {

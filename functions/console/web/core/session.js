@@ -2,7 +2,6 @@
 
 import { ApiError, actIn, get } from "./api.js";
 
-const PLATFORM_LEVEL = 80;
 /** The console and the account page each remember their own tenant. */
 const REMEMBERED = `tenant:${location.pathname.split("/")[1]}`;
 
@@ -40,27 +39,47 @@ export async function openSession() {
   }
 }
 
-/** @param {boolean} everyTenant the platform's first 200, and not only those that this sign-in opens */
+/** @param {boolean} everyTenant as many as the person may list, and not only those that this sign-in opens */
 export async function loadTenants(everyTenant) {
   const open = me.tenants.filter(({ id, accepted, needs_sso }) => id === me.tenant_id || (accepted && !needs_sso));
-  tenants = everyTenant ? (await get("/tenants", { limit: 200 })).items : open;
+  tenants = everyTenant && !mustNameTenants() ? (await get("/tenants", { limit: 200 })).items : open;
   if (everyTenant && chosenTenant && !tenants.some(({ id }) => id === chosenTenant)) {
-    tenants.push(await get(`/tenants/${chosenTenant}`));
+    tenants.push(can("users.read") ? await get(`/tenants/${chosenTenant}`) : { id: chosenTenant, name: chosenTenant });
   }
 }
 
 /** @param {string} right such as `users.manage` */
 export function can(right) {
-  return me.permissions.includes(`tenant.${right}`) || me.permissions.includes(`platform.${right}`);
+  return me.permissions.includes(`tenant.${right}`) || canEverywhere(right);
 }
 
-/** @param {{level: number}} holder */
-export function isPlatform(holder = me) {
-  return holder.level >= PLATFORM_LEVEL;
+/** @param {string} right */
+export function canEverywhere(right) {
+  return me.permissions.includes(`platform.${right}`);
+}
+
+/** A platform role may have any level and name, and as little as one of these permissions. */
+export function isPlatform() {
+  return me.permissions.some((permission) => /^platform\.[^:]+$/.test(permission));
+}
+
+/** For what no permission gives. No other role can have this name. */
+export function isSuperAdmin() {
+  return me.role === "super_admin";
+}
+
+/** A narrow platform role acts in every tenant, but cannot list them. */
+export function mustNameTenants() {
+  return isPlatform() && !canEverywhere("tenants.manage");
 }
 
 export function spansTenants() {
   return isPlatform() && !chosenTenant;
+}
+
+/** Whether the items of a list may belong to different tenants. */
+export function mixesTenants() {
+  return spansTenants() && (tenants.length > 1 || mustNameTenants());
 }
 
 /** What narrows a list, or a new item, to the chosen tenant. */

@@ -48,12 +48,13 @@ async function signOut() {
   await leave("/login?notice=signed_out");
 }
 
-function footer() {
+/** @param {HTMLElement} person */
+function footer(person) {
   const administers = me.permissions.some((permission) => /^(tenant|platform)\.[^:]+$/.test(permission));
   return h(
     "div",
     "who",
-    h("p", "", h("strong", "", me.name ?? me.email), h("span", "muted", roleName(me.role))),
+    person,
     IS_CONSOLE && h("a", { href: "/account/" }, icon("person"), "Your account"),
     !IS_CONSOLE && administers && h("a", { href: "/admin/" }, icon("sliders"), "Admin console"),
     button([icon("leave"), "Sign out"], signOut, "entry"),
@@ -62,13 +63,14 @@ function footer() {
 
 /** @param {Ui.Route[]} routes */
 function sidebar(routes) {
-  const [switcher, links] = [h("div", "switch"), h("nav", { "aria-label": "Main" })];
+  const [switcher, links, person] = [h("div", "switch"), h("nav", { "aria-label": "Main" }), h("p")];
   const toggle = h("button", { class: "button toggle", type: "button" }, icon("menu"), "Menu");
   toggle.addEventListener("click", () => (toggle.ariaExpanded = String(toggle.ariaExpanded !== "true")));
   const draw = () => {
     toggle.ariaExpanded = "false";
     fill(switcher, tenantSwitch());
     fill(links, menu(routes));
+    fill(person, h("strong", "", me.name ?? me.email), h("span", "muted", roleName(me.role)));
   };
   addEventListener("reframe", draw);
   draw();
@@ -78,7 +80,7 @@ function sidebar(routes) {
     "sidebar",
     h("a", { class: "skip", href: "#main" }, "Skip to the content"),
     h("div", "top", h("a", { class: "brand", href: href("/") }, logo, BRAND), toggle),
-    h("div", "drawer", switcher, links, footer()),
+    h("div", "drawer", switcher, links, footer(person)),
   );
 }
 

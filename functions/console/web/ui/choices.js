@@ -1,7 +1,7 @@
 // Fields that several forms share.
 
 import { get } from "../core/api.js";
-import { can, me, spansTenants, tenants } from "../core/session.js";
+import { can, isPlatform, me, mixesTenants, mustNameTenants, tenants } from "../core/session.js";
 import { roleName } from "./parts.js";
 
 const DAY_MS = 86_400_000;
@@ -17,15 +17,27 @@ export function expiryField(options, value) {
 }
 
 /**
+ * For someone who cannot list the tenants.
+ * @returns {Ui.Field}
+ */
+export function typedTenantField() {
+  return { name: "tenant_id", label: "Tenant ID", required: true, suggestions: tenants.map(({ id }) => id) };
+}
+
+/**
  * Only someone who is looking at all tenants has to choose one.
  * @param {string} [none] the label for choosing no tenant, where that is possible
  * @returns {Ui.Field | false}
  */
 export function tenantField(none) {
+  if (!mixesTenants()) return false;
+  const value = none ? "" : me.tenant_id;
+  if (mustNameTenants()) {
+    return { ...typedTenantField(), value, required: !none, hint: none && `Leave it empty for ${none.toLowerCase()}.` };
+  }
   const options = tenants.map(({ id, name }) => /** @type {Ui.Option} */ ([id, name]));
   if (none) options.unshift(["", none]);
-  const value = none ? "" : me.tenant_id;
-  return spansTenants() && tenants.length > 1 && { name: "tenant_id", label: "Tenant", type: "select", options, value };
+  return { name: "tenant_id", label: "Tenant", type: "select", options, value };
 }
 
 /**
@@ -33,16 +45,18 @@ export function tenantField(none) {
  * @param {string | null} tenant
  * @returns {Promise<Ui.Option[]>}
  */
-async function roleOptions(tenant) {
-  /** @type {{name: string, level: number}[]} */
+export async function roleOptions(tenant, withPlatformRoles = isPlatform()) {
+  /** @type {(Pick<Api.Role, "name" | "level"> & Partial<Api.Role>)[]} */
   const roles = can("roles.read")
-    ? (await get(`/tenants/${tenant}/roles`)).items
+    ? (await get(`/tenants/${encodeURIComponent(tenant || "default")}/roles`)).items
     : [
         { name: "user", level: 10 },
         { name: "readonly", level: 5 },
       ];
-  const below = roles.filter(({ level }) => level < me.level).sort((a, b) => b.level - a.level);
-  return below.map(({ name }) => [name, roleName(name)]);
+  return roles
+    .filter(({ level, platform }) => level < me.level && (withPlatformRoles || !platform))
+    .sort((a, b) => b.level - a.level)
+    .map(({ name, shared, platform }) => [name, roleName(name) + (shared && platform ? " (platform role)" : "")]);
 }
 
 /** @returns {Promise<Ui.Field>} */

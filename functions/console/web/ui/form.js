@@ -2,6 +2,7 @@
 
 import { ApiError } from "../core/api.js";
 import { fill, h, uniqueId } from "../core/dom.js";
+import { pairsControl } from "./pairs.js";
 import { errorNote, whileBusy } from "./parts.js";
 
 /**
@@ -110,10 +111,10 @@ function showButton(control, label) {
 /** @param {Ui.Field} field */
 export function buildField(field) {
   const id = uniqueId();
-  const { control, read } = controlFor(field, id);
+  const { control, read } = field.type === "pairs" ? pairsControl(field, id) : controlFor(field, id);
   const problem = h("p", { id: `${id}-problem`, class: "problem", hidden: true });
   const isBox = field.type === "checkbox";
-  const label = field.type === "checks" ? h("p", "label", field.label) : h("label", { for: id }, field.label);
+  const label = control.role === "group" ? h("p", "label", field.label) : h("label", { for: id }, field.label);
   control.setAttribute("aria-describedby", `${id}-hint ${id}-problem`);
   const element = h(
     "div",
@@ -205,7 +206,8 @@ export function buildForm({ fields = [], verb, danger, send }, otherButtons) {
       field: { follows, value },
       control,
     } of built) {
-      if (!follows || !(target instanceof HTMLSelectElement) || target.name !== follows[0]) continue;
+      const hasValue = target instanceof HTMLSelectElement || target instanceof HTMLInputElement;
+      if (!follows || !hasValue || target.name !== follows[0]) continue;
       const chosen = target.value;
       follows[1](chosen).then(
         (options) => target.value === chosen && fill(control, optionElements(options, value)),

@@ -2,7 +2,7 @@
 
 import { get, withQuery } from "../core/api.js";
 import { h } from "../core/dom.js";
-import { spansTenants, tenantName, tenants } from "../core/session.js";
+import { mixesTenants, tenantName } from "../core/session.js";
 import { buildField, valuesOf } from "./form.js";
 import { button, emptyState, errorState, loadingState, muted, redraw } from "./parts.js";
 
@@ -36,7 +36,7 @@ export function table({ label, columns, actions }, items) {
 
 /** @returns {Ui.Column<{tenant_id: string | null}> | false} */
 export function tenantColumn() {
-  return spansTenants() && tenants.length > 1 && ["Tenant", (item) => tenantName(item.tenant_id)];
+  return mixesTenants() && ["Tenant", (item) => tenantName(item.tenant_id)];
 }
 
 /**
