@@ -463,7 +463,8 @@ Resources:
       ServiceTimeout: 300
       # New code, or a change to one of these settings, runs bootstrap again. Every other function waits for it, so code
       # or a value that cannot start rolls the update back before it serves a request.
-      Code: !Ref RotateFunction.Version
+      Code: [!Ref RotateCode, !Ref AuthorizerCode]
+      TrialAuthorizer: !GetAtt TrialAuthorizerFunction.Arn
       Settings:
         [!Ref Architecture, !Ref DomainName, !Ref PublicUrl, !Ref CorsOrigins, !Ref CookieDomain, !Ref SecureCookies,
          !Ref FrontendUrl, !Ref BrandName, !Ref BrandColor, !Ref RegistrationEnabled, !Ref AccessTokenExpireMinutes,
@@ -472,8 +473,25 @@ Resources:
          !Ref PasswordRequireLowercase, !Ref PasswordRequireDigit, !Ref PasswordRequireSpecial,
          !Ref PasswordRefuseCommon, !Ref HashScheme, !Ref RateLimitEnabled, !Ref LoginRateLimitPerMinute,
          !Ref RateLimitPerMinute, !Ref AuthenticatedRateLimitPerMinute, !Ref LockoutThreshold, !Ref LockoutSeconds,
-         !Ref AuditRetentionDays, !Ref AuditSealSeconds, !Ref AlertEmail, !Ref TrustedProxyHeader, !Ref LogLevel]
+         !Ref AuditRetentionDays, !Ref AuditSealSeconds, !Ref AlertEmail, !Ref TrustedProxyHeader, !Ref LogLevel,
+         !Ref AuthorizerResponse, !Ref AuthorizerUnauthorized, !Ref AuthorizerAudience]
       ProxySecret: !Ref TrustedProxySecret
+
+  # No function uses these layers. Each upload gives them a new ARN, which is how Bootstrap learns of new code.
+  # A function's version would not do: Lambda refuses to publish one when the same code comes from another S3 key.
+  RotateCode:
+    Type: AWS::Serverless::LayerVersion
+    Properties:
+      LayerName: !Sub "${AWS::StackName}-rotate"
+      ContentUri: target/lambda/rotate/
+      RetentionPolicy: Delete
+
+  AuthorizerCode:
+    Type: AWS::Serverless::LayerVersion
+    Properties:
+      LayerName: !Sub "${AWS::StackName}-authorizer"
+      ContentUri: target/lambda/authorizer/
+      RetentionPolicy: Delete
 
   SigningRotation:
     Type: AWS::SecretsManager::RotationSchedule
@@ -576,6 +594,29 @@ Resources:
       Policies:
         - !Ref AuthenticatePolicy
 
+  # The authorizer's twin, which is updated first. Only Bootstrap calls it, to see it refuse a key that does not exist.
+  TrialAuthorizerFunction:
+    Type: AWS::Serverless::Function
+    Metadata: {SkipBuild: true}
+    Properties:
+      CodeUri: target/lambda/authorizer/
+      MemorySize: 256
+      Timeout: 10
+      LoggingConfig: {LogGroup: !Ref TrialAuthorizerLogs}
+      Environment:
+        Variables:
+          AUTHORIZER_RESPONSE: !Ref AuthorizerResponse
+          AUTHORIZER_UNAUTHORIZED: !Ref AuthorizerUnauthorized
+          AUTHORIZER_AUDIENCE: !Ref AuthorizerAudience
+      Policies:
+        - Statement:
+            - Effect: Allow
+              Action: [dynamodb:GetItem, dynamodb:BatchGetItem]
+              Resource: !GetAtt MainTable.Arn
+              Condition:
+                ForAllValues:StringLike:
+                  dynamodb:LeadingKeys: ["KEY#*", "TENANT#*", "IPBLOCKS#*", "PUBLICKEYS#*", "SETTINGS#*"]
+
   LoginFunction:
     Type: AWS::Serverless::Function
     DependsOn: Bootstrap
@@ -600,7 +641,7 @@ Resources:
                 ForAllValues:StringLike:
                   dynamodb:LeadingKeys:
                     ["CLAIM#*", "ATTEMPTS#*", "PENDING#*", "LINK#*", "CEREMONY#*", "PASSKEY#*", "SIGNIN#*", "KEYREVIEW#*",
-                     "USER#*", "TENANT#*", "IPBLOCKS#*", "PUBLICKEYS#*", "SETTINGS#*"]
+                     "MOVED#*", "USER#*", "TENANT#*", "IPBLOCKS#*", "PUBLICKEYS#*", "SETTINGS#*"]
             - Effect: Allow
               Action: [dynamodb:PutItem]
               Resource: !GetAtt MainTable.Arn
@@ -608,7 +649,7 @@ Resources:
                 ForAllValues:StringLike:
                   dynamodb:LeadingKeys:
                     ["USER#*", "CLAIM#*", "MEMBER#*", "SESSION#*", "REVOKED#*", "ATTEMPTS#*", "PENDING#*",
-                     "CEREMONY#*", "PASSKEY#*", "TICKET#*", "JOB#*", "KEYREVIEW#*", "SPENTID#*"]
+                     "CEREMONY#*", "PASSKEY#*", "TICKET#*", "JOB#*", "KEYREVIEW#*", "SPENTID#*", "MOVED#*"]
             - Effect: Allow
               Action: [dynamodb:DeleteItem]
               Resource: !GetAtt MainTable.Arn
@@ -695,7 +736,7 @@ Resources:
                 ForAllValues:StringLike:
                   dynamodb:LeadingKeys:
                     ["CLAIM#*", "ATTEMPTS#*", "RESOURCE#*", "WEBHOOK#*", "DELIVERY#*", "NOTIFICATION#*", "REMOVAL#*",
-                     "HOOKFAILURE#*", "SPENTID#*"]
+                     "HOOKFAILURE#*", "SPENTID#*", "MOVED#*", "PASSKEY#*"]
             - Effect: Allow
               Action: [dynamodb:Query]
               Resource: !GetAtt MainTable.Arn
@@ -709,7 +750,8 @@ Resources:
                 ForAllValues:StringLike:
                   dynamodb:LeadingKeys:
                     ["USER#*", "CLAIM#*", "MEMBER#*", "TENANT#*", "RESOURCE#*", "IPBLOCKS#*", "WEBHOOK#*",
-                     "DELIVERY#*", "NOTIFICATION#*", "JOB#*", "REMOVAL#*", "ATTEMPTS#*", "SETTINGS#*", "SPENTID#*"]
+                     "DELIVERY#*", "NOTIFICATION#*", "JOB#*", "REMOVAL#*", "ATTEMPTS#*", "SETTINGS#*", "SPENTID#*",
+                     "PASSKEY#*"]
             - Effect: Allow
               Action: [dynamodb:DeleteItem]
               Resource: !GetAtt MainTable.Arn
@@ -1026,7 +1068,6 @@ Resources:
       CodeUri: target/lambda/rotate/
       MemorySize: 1769 # one full vCPU, for RSA key generation and password hashing
       Timeout: 60
-      AutoPublishAlias: deployed # only so that its version tells Bootstrap of new code
       LoggingConfig: {LogGroup: !Ref RotateLogs}
       Environment:
         Variables:
@@ -1074,8 +1115,12 @@ Resources:
                 - secretsmanager:PutSecretValue
                 - secretsmanager:UpdateSecretVersionStage
               Resource: [!Ref SigningSecret, !Ref SealingSecret, !Ref AdminSecret]
+            - Effect: Allow
+              Action: [lambda:InvokeFunction]
+              Resource: !GetAtt TrialAuthorizerFunction.Arn
 
   AuthorizerLogs: {Type: AWS::Logs::LogGroup, Properties: {RetentionInDays: !Ref LogRetentionDays}}
+  TrialAuthorizerLogs: {Type: AWS::Logs::LogGroup, Properties: {RetentionInDays: !Ref LogRetentionDays}}
   LoginLogs: {Type: AWS::Logs::LogGroup, Properties: {RetentionInDays: !Ref LogRetentionDays}}
   KeysLogs: {Type: AWS::Logs::LogGroup, Properties: {RetentionInDays: !Ref LogRetentionDays}}
   AdminLogs: {Type: AWS::Logs::LogGroup, Properties: {RetentionInDays: !Ref LogRetentionDays}}

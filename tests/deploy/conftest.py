@@ -4,6 +4,7 @@ pytest.register_assert_rewrite("support")
 
 from support import dev as local  # noqa: E402
 from support.aws import Aws  # noqa: E402
+from support.invoke_api import Lambda  # noqa: E402
 from support.loopback import Receiver  # noqa: E402
 from support.packaged import beside  # noqa: E402
 from support.stack import Stack  # noqa: E402
@@ -13,6 +14,12 @@ from support.stack import Stack  # noqa: E402
 def aws():
     with Aws().serving() as served:
         yield served
+
+
+@pytest.fixture(scope="module")
+def lambda_api(aws):
+    with Lambda(aws) as running:
+        yield running
 
 
 @pytest.fixture

@@ -3,12 +3,14 @@
 import base64
 import hashlib
 import json
+import re
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from fnmatch import fnmatchcase
 
 import pytest
 
-from support import events
+from support import ARTIFACTS, events
 from support.client import ADMIN
 from support.packaged import Packaged, deployed
 from support.runtime_api import Function, InvocationFailed
@@ -27,9 +29,9 @@ def functions(stack):
 
 
 @pytest.fixture
-def custom_resource(stack, receiver, request):
+def custom_resource(stack, receiver, lambda_api, request):
     """Sends a request as CloudFormation would, and gives the reply that arrives at its ResponseURL."""
-    local = {"AEGIS_ENV": "development", "ALLOW_LOOPBACK_TARGETS": "true"}
+    local = {"AEGIS_ENV": "development", "ALLOW_LOOPBACK_TARGETS": "true", "AWS_ENDPOINT_URL_LAMBDA": lambda_api.url}
     with Function("rotate", stack.environment("rotate") | local | getattr(request, "param", {})) as rotate:
 
         def send(request_type, target=PRESIGNED, **more):
@@ -39,6 +41,24 @@ def custom_resource(stack, receiver, request):
             return json.loads(reply.body)
 
         yield send
+
+
+@pytest.fixture
+def trial(stack, lambda_api, custom_resource):
+    """Updates the stack to a trial authorizer with this program and these further settings, and gives the reply."""
+    arn = stack.values["TrialAuthorizerFunction.Arn"]
+
+    def update(command=(ARTIFACTS / "authorizer/bootstrap",), **settings):
+        def start(event):
+            with Function("authorizer", stack.environment("trial_authorizer") | settings, command) as function:
+                return function.invoke(event)
+
+        with lambda_api.hosting({arn: start}) as calls:
+            reply = custom_resource("Update", ResourceProperties=stack.template.properties("Bootstrap"))
+        assert len(calls) == 1
+        return reply
+
+    return update
 
 
 def versions(stack):
@@ -154,6 +174,7 @@ def test_the_answer_has_the_digest_of_the_proxys_secret_and_not_the_secret(custo
     assert custom_resource("Create", ResourceProperties={"ProxySecret": ""})["Data"] == {"ProxyDigest": ""}
     secret = "a-secret-of-thirty-two-characters"
     properties = Template(TrustedProxySecret=secret).properties("Bootstrap")
+    del properties["TrialAuthorizer"]
     answer = custom_resource("Update", ResourceProperties=properties)
     digest = base64.urlsafe_b64encode(hashlib.sha256(secret.encode()).digest()).decode().rstrip("=")
     assert answer["Data"] == {"ProxyDigest": digest}
@@ -190,6 +211,42 @@ def test_cloudformation_is_told_of_a_bad_setting_by_name_and_can_roll_back(custo
     failed = custom_resource("Create")
     assert (failed["Status"], failed["Reason"].split()[0]) == ("FAILED", "COOKIE_DOMAIN")
     assert custom_resource("Delete", PhysicalResourceId=failed["PhysicalResourceId"])["Status"] == "SUCCESS"
+
+
+def test_an_update_goes_on_once_the_new_authorizer_has_read_the_table_with_all_that_its_role_allows(aws, stack, trial):
+    calls = []
+    with aws.intercepting(calls.append):
+        assert trial(AUTHORIZER_UNAUTHORIZED="403", RATE_LIMIT_ENABLED="true")["Status"] == "SUCCESS"
+
+    calls = [call for call in calls if call.caller.startswith("trial_authorizer")]
+    [statement] = stack.template.statements("trial_authorizer")
+    assert {call.action for call in calls} == set(statement["Action"])
+    keys = [key for call in calls for key in re.findall(r'"pk":\{"S":"([^"]+)"', call.body.decode())]
+    allowed = statement["Condition"]["ForAllValues:StringLike"]["dynamodb:LeadingKeys"]
+    assert {next((each for each in allowed if fnmatchcase(key, each)), key) for key in keys} == set(allowed)
+
+
+def test_an_authorizer_for_another_architecture_stops_the_update(trial, tmp_path):
+    with (ARTIFACTS / "authorizer/bootstrap").open("rb") as real:
+        start = real.read(4096)
+    # The machine is at offset 18, and no emulator takes this one.
+    program = tmp_path / "bootstrap"
+    program.write_bytes(start[:18] + b"\xfe\xff" + start[20:])
+    program.chmod(0o755)
+    reply = trial([program])
+    assert reply["Status"] == "FAILED"
+    assert reply["Reason"].startswith("the new authorizer does not work: Runtime.InvalidEntrypoint")
+
+
+@pytest.mark.parametrize(
+    ("setting", "cause"),
+    [({"AUTHORIZER_RESPONSE": "yes"}, "Runtime.ExitError"), ({"AEGIS_TABLE": "missing"}, "Aegis is unavailable")],
+)
+def test_an_authorizer_with_a_bad_setting_stops_the_update_and_the_stack_can_roll_back(trial, setting, cause):
+    reply = trial(**setting)
+    assert reply["Status"] == "FAILED"
+    assert cause in reply["Reason"]
+    assert trial()["Status"] == "SUCCESS"
 
 
 def test_an_unknown_action_names_the_known_ones(functions):

@@ -13,10 +13,10 @@ from pathlib import Path
 
 import pytest
 
-from support import ARTIFACTS, EXAMPLES, FUNCTIONS, ROOT, TEMPLATE
+from support import ARTIFACTS, FUNCTIONS, ROOT, TEMPLATE, TEMPLATES
 from support.template import ISOLATED, SAM_BIN, Template, references
 
-TEMPLATES = [TEMPLATE, *EXAMPLES]
+ROLES = [*FUNCTIONS, "trial_authorizer"]
 
 
 @pytest.fixture
@@ -38,14 +38,16 @@ def sam(tmp_path):
 
 
 def test_cfn_lint_finds_nothing():
-    command = [Path(sys.executable).with_name("cfn-lint"), *TEMPLATES, ROOT / "infra/smoke/aws/fixtures.yaml"]
+    paths = [*TEMPLATES.values(), ROOT / "infra/smoke/aws/fixtures.yaml"]
+    command = [Path(sys.executable).with_name("cfn-lint"), *paths]
     done = subprocess.run(command, env=ISOLATED, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
 
 
-@pytest.mark.parametrize("path", TEMPLATES, ids=lambda path: path.stem)
-def test_sam_validates(sam, path):
-    sam("validate", "--lint", "--template-file", path)
+@pytest.mark.parametrize("name", [name for name in TEMPLATES if name not in ("cognito", "hooks")])
+def test_sam_validates(sam, name):
+    # It is slow, and the two that hold only functions go through cfn-lint and SAM's transform as the others do.
+    sam("validate", "--lint", "--template-file", TEMPLATES[name])
 
 
 def test_sam_build_takes_each_artifact_whole(sam, tmp_path):
@@ -54,37 +56,77 @@ def test_sam_build_takes_each_artifact_whole(sam, tmp_path):
 
     sam("build", "--build-dir", "built")
     built = tmp_path / "built"
-    uris = re.findall(r"CodeUri: (\S+)", (built / "template.yaml").read_text())
+    uris = re.findall(r"(?:Code|Content)Uri: (\S+)", (built / "template.yaml").read_text())
     assert [files(built / uri) for uri in uris] == [
-        files(ARTIFACTS / name) for name in re.findall(r"CodeUri: target/lambda/(\w+)", TEMPLATE.read_text())
+        files(ARTIFACTS / name) for name in re.findall(r"Uri: target/lambda/(\w+)", TEMPLATE.read_text())
     ]
-    assert len(uris) == len(FUNCTIONS)
+    assert len(uris) == len(ROLES) + len(Template().of_type("AWS::Lambda::LayerVersion"))
 
 
-@pytest.mark.parametrize("path", TEMPLATES, ids=lambda path: path.stem)
-def test_resources_depend_on_each_other_without_a_cycle(path):
-    template = Template(path.stem)
+@pytest.mark.parametrize("stack", TEMPLATES)
+def test_resources_depend_on_each_other_without_a_cycle(stack):
+    template = Template(stack)
     needs = {name: template.needs(name) for name in template.resources}
     assert any(needs.values())
     assert set(TopologicalSorter(needs).static_order()) == needs.keys()
 
 
-def test_no_function_but_rotate_is_updated_before_bootstrap():
+def test_only_the_functions_that_bootstrap_starts_are_updated_before_it():
     template = Template()
     functions = template.of_type("AWS::Lambda::Function")
-    assert len(functions) == len(FUNCTIONS)
-    assert [name for name in functions if "Bootstrap" not in template.needs(name)] == ["RotateFunction"]
+    assert len(functions) == len(ROLES)
+    first = {name for name in functions if "Bootstrap" not in template.needs(name)}
+    assert first == functions.keys() & template.needs("Bootstrap") == {"RotateFunction", "TrialAuthorizerFunction"}
 
 
-def test_new_code_or_a_change_to_any_shared_setting_runs_bootstrap():
+def test_the_trial_authorizer_is_the_authorizer_but_only_bootstrap_calls_it_and_it_writes_nothing():
+    template = Template(AuthorizerResponse="policy", AuthorizerUnauthorized="403", AuthorizerAudience="aegis")
+    real, trial = map(template.properties, ["AuthorizerFunction", "TrialAuthorizerFunction"])
+    # Bootstrap makes the digest.
+    del real["Environment"]["Variables"]["TRUSTED_PROXY_DIGEST"]
+    assert {key for key in real | trial if real.get(key) != trial.get(key)} == {"Role", "LoggingConfig"}
+    users = {name for name in template.resources if "TrialAuthorizerFunction" in template.needs(name)}
+    assert users == {"Bootstrap", "RotateFunctionRole"}
+    assert "TrialAuthorizerFunction" not in references(template.document["Outputs"])
+    assert {action for action, _ in template.grants("trial_authorizer")} == {
+        "dynamodb:BatchGetItem",
+        "dynamodb:GetItem",
+    }
+
+
+def test_new_code_or_a_change_to_a_shared_setting_or_one_of_the_authorizers_runs_bootstrap():
     template = Template()
     watched = set(references(template.resources["Bootstrap"]["Properties"]))
-    [version] = template.of_type("AWS::Lambda::Version").keys() & watched
-    assert template.properties(version)["FunctionName"] == "<RotateFunction>"
-    # The console has no variable of its own.
-    shared = [template.resources["ConsoleFunction"]["Properties"][key] for key in ["Environment", "Architectures"]]
-    parameters = set(references(shared)) & template.document["Parameters"].keys()
-    assert {"Architecture", "PublicUrl", "LogLevel"} <= parameters <= watched
+    layers = [layer for name, layer in template.of_type("AWS::Lambda::LayerVersion").items() if name in watched]
+    assert [layer["Content"] for layer in layers] == [
+        template.properties(name)["Code"] for name in ["RotateFunction", "AuthorizerFunction"]
+    ]
+    settings = [template.resources["AuthorizerFunction"]["Properties"][key] for key in ["Environment", "Architectures"]]
+    parameters = set(references(settings)) & template.document["Parameters"].keys()
+    assert {"Architecture", "PublicUrl", "LogLevel", "AuthorizerAudience"} <= parameters <= watched
+
+
+def test_the_same_code_from_another_s3_key_publishes_no_version_and_leaves_no_layer_behind():
+    template = Template()
+    assert template.of_type("AWS::Lambda::Version") == {}
+    assert {template.resources[name]["DeletionPolicy"] for name in template.of_type("AWS::Lambda::LayerVersion")} == {
+        "Delete"
+    }
+
+
+@pytest.mark.parametrize("count", [0, 1, 2])
+def test_only_the_listed_hook_functions_and_the_trial_authorizer_can_be_invoked(count):
+    arns = [f"arn:aws:lambda:us-east-1:123456789012:function:hook-{number}" for number in range(count)]
+    template = Template(HookFunctionArns=",".join(arns))
+    assert re.fullmatch(template.document["Parameters"]["HookFunctionArns"]["AllowedPattern"], ",".join(arns))
+    granted = {(role, *grant) for role in ROLES for grant in template.grants(role) if grant[0].startswith("lambda:")}
+    hooks = {(role, "lambda:InvokeFunction", arn) for role in ["admin", "login", "oidc", "sso"] for arn in arns}
+    assert granted == hooks | {("rotate", "lambda:InvokeFunction", "<TrialAuthorizerFunction.Arn>")}
+
+
+@pytest.mark.parametrize("value", ["*", "hook", "arn:aws:lambda:us-east-1:123456789012:function:*"])
+def test_a_hook_function_cannot_be_listed_by_a_wildcard_or_a_bare_name(value):
+    assert not re.fullmatch(Template().document["Parameters"]["HookFunctionArns"]["AllowedPattern"], value)
 
 
 def test_no_function_has_the_proxys_secret_and_those_that_judge_callers_have_its_digest():
@@ -112,7 +154,7 @@ def test_concurrency_is_reserved_only_on_request(given, reserved):
     assert {name: function[key] for name, function in functions.items() if key in function} == reserved
 
 
-@pytest.mark.parametrize("function", FUNCTIONS)
+@pytest.mark.parametrize("function", ROLES)
 def test_a_role_has_no_wildcard_and_cannot_scan(function):
     for action, resource in Template().grants(function):
         assert "*" not in action
@@ -146,6 +188,8 @@ def test_the_console_reaches_nothing():
 def test_each_environment_stays_under_4_kb_with_long_values():
     origins = ",".join(f"https://application-{number}.example.com" for number in range(20))
     template = Template(CorsOrigins=origins, TrustedProxySecret="s" * 128, DomainName="identity.example.com")
+    hook = "arn:aws:lambda:ap-southeast-2:123456789012:function:" + "h" * 64
+    template.values["HookFunctionArns"] = ",".join([hook] * 3)
     for name in template.document["Parameters"]:
         template.values[name] = template.values[name] or "x" * (128 if name.endswith("Arn") else 64)
     template.values |= dict.fromkeys([*template.resources, "SocketApi.ApiEndpoint"], "x" * 128)

@@ -35,6 +35,11 @@ class Call(NamedTuple):
     body: bytes
 
 
+class Refusal(NamedTuple):
+    code: str
+    message: str
+
+
 def _read_call(environ):
     caller, service = re.search(r"Credential=([^/]+)/\d+/[^/]+/([^/]+)/", environ["HTTP_AUTHORIZATION"]).groups()
     body = environ["wsgi.input"].read(int(environ.get("CONTENT_LENGTH") or 0))
@@ -42,6 +47,8 @@ def _read_call(environ):
     operation, resource = environ.get("HTTP_X_AMZ_TARGET", "").split(".")[-1], ""
     if service == "secretsmanager":
         resource = json.loads(body).get("SecretId", "")
+    elif service == "cognito-idp":
+        resource = f"arn:aws:cognito-idp:{REGION}:{DEFAULT_ACCOUNT_ID}:userpool/{json.loads(body).get('UserPoolId')}"
     elif service == "s3":
         operation, resource = f"{environ['REQUEST_METHOD'].title()}Object", f"arn:aws:s3:::{environ['PATH_INFO'][1:]}"
     elif environ["PATH_INFO"] == "/v2/email/outbound-emails":
@@ -78,7 +85,7 @@ class Aws:
             yield self
         self._server.shutdown()
 
-    def _allows(self, call):
+    def allows(self, call):
         if call.caller not in self.grants or call.action.startswith("dynamodb:"):
             return True
         grants = self.grants[call.caller]
@@ -104,13 +111,17 @@ class Aws:
 
     def _answer(self, environ, start_response):
         call = _read_call(environ)
-        if not self._allows(call):
+        if not self.allows(call):
             start_response("403 Forbidden", [("x-amzn-errortype", "AccessDeniedException")])
             return [json.dumps({"message": f"{call.caller} may not {call.action} on {call.resource}"}).encode()]
         if self._is_stale(call):
             start_response("400 Bad Request", [("x-amzn-errortype", "ResourceNotFoundException")])
             return [b'{"__type": "ResourceNotFoundException"}']
-        if any(interceptor(call) for interceptor in list(self._interceptors)):
+        refusal = next(filter(None, (interceptor(call) for interceptor in list(self._interceptors))), None)
+        if isinstance(refusal, Refusal):
+            start_response("400 Bad Request", [("x-amzn-errortype", refusal.code)])
+            return [json.dumps({"__type": refusal.code, "message": refusal.message}).encode()]
+        if refusal:
             start_response("503 Service Unavailable", [])
             return [b""]
         # Each call to AWS is atomic, and moto's are not.
@@ -119,7 +130,7 @@ class Aws:
 
     @contextmanager
     def intercepting(self, interceptor):
-        """`interceptor` sees each call first. If it gives a true value, the call gets a 503."""
+        """`interceptor` sees each call first. The call gets the Refusal that it gives, or for any true value a 503."""
         self._interceptors.append(interceptor)
         try:
             yield

@@ -3,6 +3,7 @@
 import re
 import subprocess
 import tempfile
+import uuid
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -40,6 +41,10 @@ class Dev(Client):
         """Runs an operator command as the super admin."""
         command, env = [BINARY, *words, "--url", self.url], {"AEGIS_API_KEY": self.admin_key}
         return subprocess.run(command, env=env, capture_output=True, text=True, timeout=PATIENCE)
+
+    def await_password_hook(self, was_asked):
+        """A hook that has just been set takes up to 5 seconds to reach the login function."""
+        eventually("the hook to be asked", lambda: self.login(f"{uuid.uuid4()}@example.com") and was_asked())
 
     def sealed_through(self):
         return self.admin("GET", "/audit-logs/seal")["sealed_through"] or ""

@@ -5,6 +5,7 @@ import uuid
 from .aws import REGION
 from .client import ADMIN
 from .events import HOST
+from .invoke_api import function_arn
 from .template import Template
 
 
@@ -14,6 +15,7 @@ class Stack:
         self.template = Template(**{"AdminEmail": ADMIN, "RateLimitEnabled": "false"} | parameters)
         self.values = self.template.values
         self.values |= {"Api.ApiEndpoint": f"https://{HOST}", "SocketApi.ApiEndpoint": f"wss://{HOST}"}
+        self.values["TrialAuthorizerFunction.Arn"] = function_arn(f"trial-{self._id}")
         for kind, create in [
             ("AWS::DynamoDB::Table", self._create_table),
             ("AWS::SecretsManager::Secret", self._create_secret),

@@ -6,7 +6,7 @@ import re
 import subprocess
 from pathlib import Path
 
-from . import EXAMPLES, ROOT, TEMPLATE
+from . import ROOT, TEMPLATES
 
 SAM_BIN = ROOT / ".tools/sam/bin"
 ISOLATED = {
@@ -28,12 +28,16 @@ PLACEHOLDER = re.compile(r"\$\{([^}]+)}")
 
 @functools.cache
 def _transformed():
-    command = [SAM_BIN / "python", "-P", Path(__file__).with_name("transform.py"), TEMPLATE, *EXAMPLES]
-    return json.loads(subprocess.check_output(command, env=ISOLATED))
+    command = [SAM_BIN / "python", "-P", Path(__file__).with_name("transform.py"), *TEMPLATES.values()]
+    return dict(zip(TEMPLATES, json.loads(subprocess.check_output(command, env=ISOLATED)), strict=True))
 
 
 def as_list(value):
     return value if isinstance(value, list) else [value]
+
+
+def logical_id(function):
+    return f"{function.title().replace('_', '')}Function"
 
 
 def references(node):
@@ -56,7 +60,7 @@ class Template:
     def __init__(self, name="template", **parameters):
         self.document = _transformed()[name]
         self.resources = self.document["Resources"]
-        defaults = {name: str(spec.get("Default", "")) for name, spec in self.document["Parameters"].items()}
+        defaults = {name: str(spec.get("Default", "")) for name, spec in self.document.get("Parameters", {}).items()}
         self.values = PSEUDO | defaults | parameters
 
     def resolve(self, node):
@@ -73,6 +77,10 @@ class Template:
                 return PLACEHOLDER.sub(lambda found: self.resolve(variables.get(found[1], {"Ref": found[1]})), text)
             case {"Fn::If": [condition, then, otherwise]}:
                 return self.resolve(then if self.resolve(self.document["Conditions"][condition]) else otherwise)
+            case {"Fn::Split": [separator, text]}:
+                return self.resolve(text).split(separator)
+            case {"Fn::Select": [index, items]}:
+                return self.resolve(items)[index]
             case {"Fn::Not": [operand]}:
                 return not self.resolve(operand)
             case {"Fn::Equals": [left, right]}:
@@ -81,7 +89,7 @@ class Template:
                 resolved = {key: self.resolve(value) for key, value in node.items()}
                 return {key: value for key, value in resolved.items() if value != "<AWS::NoValue>"}
             case list():
-                return [self.resolve(item) for item in node]
+                return [item for item in map(self.resolve, node) if item != "<AWS::NoValue>"]
         return node
 
     def properties(self, name):
@@ -96,11 +104,11 @@ class Template:
         return {name: self.properties(name) for name, resource in self.resources.items() if resource["Type"] == kind}
 
     def environment(self, function):
-        return self.properties(f"{function.title()}Function")["Environment"]["Variables"]
+        return self.properties(logical_id(function))["Environment"]["Variables"]
 
     def statements(self, function):
         """All that the function's role allows, but for AWS's own policy for writing logs."""
-        role = self.properties(f"{function.title()}FunctionRole")
+        role = self.properties(f"{logical_id(function)}Role")
         managed = [arn for arn in role["ManagedPolicyArns"] if not arn.endswith("/AWSLambdaBasicExecutionRole")]
         policies = role.get("Policies", []) + [self.properties(arn.strip("<>")) for arn in managed]
         return [statement for policy in policies for statement in policy["PolicyDocument"]["Statement"]]
