@@ -69,8 +69,8 @@ lint: test-tools
 	tests/node_modules/.bin/eslint --config tests/eslint.config.js --max-warnings 0 .
 	tests/node_modules/.bin/tsc --project tests
 	tests/node_modules/.bin/tsc --project infra/examples/cdk
-	.tools/test/bin/ruff check --config tests/ruff.toml tests/deploy infra/smoke
-	.tools/test/bin/mypy --config-file tests/mypy.ini infra/smoke
+	.tools/test/bin/ruff check --config tests/ruff.toml tests/deploy infra/smoke infra/cognito infra/examples/hooks
+	.tools/test/bin/mypy --config-file tests/mypy.ini infra/smoke infra/cognito infra/examples/hooks
 	shellcheck --external-sources .ci/run infra/scripts/*.sh
 
 test-rust: test-tools build

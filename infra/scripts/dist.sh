@@ -31,13 +31,13 @@ mkdir -p "$folder/functions" "$output"
 cp -rL "$command/aegis" "$command/lib" "$folder/"
 cp "$root/infra/archive-readme.md" "$folder/README.md"
 tar -c -C "$root" --exclude node_modules --exclude cdk.out --exclude .aws-sam --exclude samconfig.toml \
-  LICENSE SECURITY.md .env.example docs infra/examples | tar -x -C "$folder"
+  --exclude __pycache__ LICENSE SECURITY.md .env.example docs infra/cognito infra/examples | tar -x -C "$folder"
 
 # SAM uploads a zip as it is, so the executable bits reach Lambda whatever system unpacks the archive.
 for function in "$functions"/*/; do
   (cd "$function" && python3 -m zipfile --create "$folder/functions/$(basename "$function").zip" ./*)
 done
-sed -E -e 's|(CodeUri:) target/lambda/([a-z]+)/|\1 functions/\2.zip|' \
+sed -E -e 's#(CodeUri:|ContentUri:) target/lambda/([a-z]+)/#\1 functions/\2.zip#' \
   -e "/^  Architecture:/,/AllowedValues/ {
     s/(Default:) .*/\1 $architecture/
     s/(Description:) .*/\1 What this archive's functions are built for./

@@ -103,6 +103,10 @@ def test_sam_uploads_runnable_functions_from_a_copy_that_lost_its_modes(
     assert done.returncode == 0, done.stdout + done.stderr
 
     resources = cfn_yaml.load(copy / "uploaded.yaml")["Resources"]
+    authorizer, rotate = (resources[f"{name}Function"]["Properties"]["CodeUri"] for name in ["Authorizer", "Rotate"])
+    assert resources["TrialAuthorizerFunction"]["Properties"]["CodeUri"] == authorizer
+    assert resources["AuthorizerCode"]["Properties"]["ContentUri"] == authorizer
+    assert resources["RotateCode"]["Properties"]["ContentUri"] == rotate
     for function in FUNCTIONS:
         key = resources[f"{function.title()}Function"]["Properties"]["CodeUri"].removeprefix("s3://uploads/")
         with zipfile.ZipFile(io.BytesIO(s3.get_object(Bucket="uploads", Key=key)["Body"].read())) as uploaded:
@@ -138,6 +142,18 @@ def test_the_template_takes_its_architecture_from_the_functions(tmp_path: Path, 
     parameter, original = shipped.pop("Architecture"), cfn_yaml.load(TEMPLATE)["Parameters"]
     assert (parameter["Default"], parameter["AllowedValues"]) == (architecture, [architecture])
     assert shipped == {name: spec for name, spec in original.items() if name != "Architecture"}
+
+
+def test_the_archives_templates_name_only_code_that_it_holds(tmp_path: Path) -> None:
+    done = pack(tmp_path, *["x86_64"] * len(FUNCTIONS))
+    assert done.returncode == 0, done.stderr
+    folder = unpack(tmp_path / done.stdout.strip(), tmp_path)
+    for template in [folder / name / "template.yaml" for name in ["", "infra/cognito", "infra/examples/hooks"]]:
+        uris = re.findall(r"(?:Code|Content)Uri: (\S+)", template.read_text())
+        assert uris
+        assert [uri for uri in uris if not (template.parent / uri).exists()] == []
+    assert (folder / "infra/cognito/hook.py").is_file()
+    assert not list(folder.rglob("__pycache__"))
 
 
 def test_functions_of_two_architectures_make_no_archive(tmp_path: Path) -> None:
