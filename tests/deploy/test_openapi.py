@@ -41,10 +41,15 @@ def populate(dev, receiver):
     client = make("/oauth/clients", name="Subject", **public)["client_id"]
     provider = make("/sso/providers", name="Subject", issuer=receiver.url)["id"]
     dev.admin("PUT", "/resources/report/1", {"owner_id": user})
+    make("/roles", name="reviewer", level=20, permissions=["report:read"])
+    receiver.body = b'{"allow": true}'
+    dev.admin("PUT", "/hooks/before_sign_up", {"url": receiver.url})
     existing = {
         "/api/v1/api-keys": {"id": dev.key(dev.sign_in(ADMIN), "read")["id"]},
+        "/api/v1/hooks": {"name": "before_sign_up"},
         "/api/v1/oauth/clients": {"id": client},
         "/api/v1/resources": {"type": "report", "id": "1"},
+        "/api/v1/roles": {"role": "reviewer"},
         "/api/v1/sso": {"id": provider, "provider": provider},
         "/api/v1/tenants": {"id": tenant, "role": "editor", "user_id": user},
         "/api/v1/users": {"id": user},
@@ -102,6 +107,9 @@ def test_no_answer_is_a_5xx_or_departs_from_the_description(receiver, tmp_path):
         assert [line for line in dev.log.splitlines() if '"level":"ERROR"' in line or "panicked" in line] == []
         assert done.returncode == 0
         assert dev.request("GET", "/users", token=token).status == 200, "the run lost its own credential"
+        left = {(hook["name"], hook["url"]) for hook in dev.admin("GET", "/hooks")["items"]}
+        assert left <= {("before_sign_up", f"{receiver.url}/")}
+        assert dev.admin("GET", "/settings")["mcp_resources"] == []
         paths = dev.call("GET", "/openapi.json")["paths"]
 
     described = {(method.upper(), path) for path, operations in paths.items() for method in operations}

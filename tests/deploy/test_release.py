@@ -114,7 +114,8 @@ NEEDS_CODE = {"type": "object", "properties": {"code": STRING}, "required": ["co
         (f"{USERS} parameters #0 schema", {"type": "integer"}, "query q: no longer string"),
         (f"{USERS} parameters", plus({"in": "query", "name": "x", "required": True}), "query x: newly required"),
         (f"{LOGIN} requestBody", GONE, "body application/json: removed"),
-        (f"{LOGIN} requestBody required", True, "body: newly required"),
+        ("paths /api/v1/auth/refresh post requestBody required", True, "body: newly required"),
+        (f"{USERS} requestBody", {"required": True, "content": {}}, "body: newly required"),
         (f"{USERS} requestBody", {"content": {"application/json": {"schema": NEEDS_CODE}}}, "body: newly required"),
         (f"{LOGIN} requestBody content application/x-www-form-urlencoded", GONE, "urlencoded: removed"),
         (f"{SCHEMAS} Credentials properties email", GONE, "$.email: removed"),
@@ -151,6 +152,7 @@ NEEDS_CODE = {"type": "object", "properties": {"code": STRING}, "required": ["co
         (f"{USERS} parameters", plus({"in": "query", "name": "x", "schema": STRING}), None),
         (f"{USERS} requestBody", {"content": {"application/json": {"schema": {"type": "object"}}}}, None),
         (f"{LOGIN} requestBody content text/plain", {}, None),
+        (f"{LOGIN} requestBody required", True, None),
         (f"{LOGIN} responses 201", {}, None),
         (f"{SCHEMAS} Credentials properties code", STRING, None),
         (f"{SCHEMAS} Credentials required", GONE, None),
@@ -166,6 +168,11 @@ NEEDS_CODE = {"type": "object", "properties": {"code": STRING}, "required": ["co
 )
 def test_a_change_to_the_api(path, value, expected):
     check_edit("openapi", path, value, expected)
+
+
+def test_a_body_that_a_release_marks_as_optional_stays_so():
+    old = edited(released("openapi"), f"{LOGIN} requestBody required", False)
+    check(openapi.breaks(old, edited(old, f"{LOGIN} requestBody required", True)), "body: newly required")
 
 
 def test_a_changed_default_of_a_field_is_a_break():

@@ -58,9 +58,9 @@ class Receiver(Server):
     """Keeps what it is sent. It answers with each of `statuses` in turn, and then with 200."""
 
     def __init__(self):
-        self.requests, self.statuses = [], []
+        self.requests, self.statuses, self.body = [], [], b""
         super().__init__()
 
     def answer(self, request):
         self.requests.append(request)
-        return self.statuses.pop(0) if self.statuses else 200, {}, b""
+        return self.statuses.pop(0) if self.statuses else 200, {}, self.body

@@ -9,8 +9,12 @@ import schemathesis
 
 RUN = json.loads(os.environ["AEGIS_RUN"])
 # The server resolves or fetches what these fields name.
-FETCHING_ROUTES = ("/api/v1/webhooks", "/api/v1/sso/config", "/api/v1/sso/providers", "/api/v1/oauth/clients")
-FETCHED_FIELDS = {"url", "issuer", "jwks_uri", "idp_metadata_url"}
+FETCHING_ROUTES = tuple(
+    f"/api/v1/{path}" for path in ["hooks", "oauth/clients", "settings", "sso/config", "sso/providers", "webhooks"]
+)
+FETCHED_FIELDS = {"url", "issuer", "jwks_uri", "idp_metadata_url", "backchannel_logout_uri"}
+# A preset names a real provider, and a function is on AWS. With an MCP resource, any client_id is an address to fetch.
+LEFT_OUT = {"preset", "function_arn", "mcp_resources"}
 
 
 def mostly(*drawn):
@@ -26,8 +30,7 @@ def keep_on_loopback(case):
     case.body = {
         name: RUN["receiver"] if name in FETCHED_FIELDS and isinstance(value, str) else value
         for name, value in case.body.items()
-        # A preset names a real provider.
-        if name != "preset"
+        if name not in LEFT_OUT
     }
 
 
@@ -68,6 +71,9 @@ def before_call(context, case, kwargs):
     kwargs["allow_redirects"] = False
     kwargs["auth"] = partial(sign, case.path)
     aim(case)
+    if case.path == "/api/v1/hooks/{name}" and case.method.upper() == "PUT":
+        # The receiver allows everything. As verify_password, it would take any password for any name.
+        case.path_parameters["name"] = "before_sign_up" if mostly(case.path_parameters["name"]) else "unknown"
     if isinstance(case.body, dict):
         make_plausible(case.body)
     if case.path.startswith(FETCHING_ROUTES) and case.media_type:

@@ -18,6 +18,16 @@ OPAQUE = ("not", "if", "multipleOf", "uniqueItems", "prefixItems", "dependentReq
 # A type or format, and one that holds all its values.
 WIDER = {("integer", "number"), ("int32", "int64"), ("float", "double")}
 PATH_PARAMETER = re.compile(r"\{([^}]*)}")
+# The first release's description does not say which bodies are required. These are the ones that programs leave out.
+CALLED_WITHOUT_BODY = {
+    "POST /api/v1/auth/refresh",
+    "POST /api/v1/auth/webauthn/login/start",
+    "POST /api/v1/enroll/oidc",
+    "POST /api/v1/enroll/saml",
+    "POST /api/v1/enrollment-tokens",
+    "POST /api/v1/oauth/clients/{}/secret",
+    "POST /oauth/device_authorization",
+}
 
 Schema = Node | bool
 
@@ -129,10 +139,11 @@ class Comparison:
             yield from self.schema(f"{where} {name}", was.get("schema", {}), now.get("schema", {}), request=True)
 
         was, now = target(self.old, old.get("requestBody", {})), target(self.new, new.get("requestBody", {}))
-        # The description marks no body as required, so a new one counts as such when it has a required field.
+        # However it is marked, a new body counts as required when it has a required field.
         added = [] if was else [media.get("schema", {}) for media in now.get("content", {}).values()]
         needs_field = any(all(shape.get("required") for shape in shapes(self.new, schema)) for schema in added)
-        if needs_field or (now.get("required") and not was.get("required")):
+        was_required = was and was.get("required", where not in CALLED_WITHOUT_BODY)
+        if needs_field or (now.get("required") and not was_required):
             yield f"{where} body: newly required"
         yield from self.content(f"{where} body", was, now, request=True)
 
