@@ -22,7 +22,9 @@ const RULES: &str = "
     session        *      /sso/connections$ /sso/identities /oauth/consents /auth/memberships/
     tenant_admin   PATCH  /api-keys/{id}$
     readonly       *      /auth/me$ /api-keys$ /api-keys/{id}$ /devices$ /devices/{id}
-    admin          *      /ip-blocks /tenants$ /audit-logs/verify$
+    admin          GET    /hooks
+    super_admin    *      /hooks/
+    admin          *      /settings$ /roles /ip-blocks /tenants$ /audit-logs/verify$
     admin          DELETE /tenants/{id}$
     tenant_owner   PATCH  /tenants/{id}$
     tenant_manager GET    /tenants/{id}$ /tenants/{id}/roles$
@@ -94,6 +96,7 @@ fn the_description_agrees_with_the_stated_rules() {
         let agrees = match operation.rule() {
             "anyone" => described == "service-or-user",
             "readonly" => described == "user",
+            "super_admin" => described == "super_admin",
             "admin" => described.starts_with("platform."),
             role if ROLES.contains(&role) => described.starts_with("tenant."),
             kind => described == kind,
@@ -131,7 +134,7 @@ async fn every_route_admits_exactly_the_callers_that_it_should() {
             ("service" | "delegated", _) | (_, "service" | "delegated") => false,
             ("session", _) => rank(caller).is_some(),
             ("anyone" | "readonly", _) => in_scope,
-            _ => *caller == "admin key" || rank(caller) >= rank(rule),
+            _ => (*caller == "admin key" && rule != "super_admin") || rank(caller) >= rank(rule),
         };
         let probe = if rule == "client" {
             w.form(&operation.path, &[("grant_type", "client_credentials"), ("token", "x")])
@@ -188,7 +191,7 @@ async fn another_tenants_admin_reaches_nothing_of_ours() {
         let id = ids.iter().find(|(start, _)| operation.path.starts_with(start)).map(|(_, id)| id.as_str());
         let path = operation.path_with(id.unwrap_or("unknown"));
         assert!(
-            id.is_some() || !operation.path.contains('{') || operation.rule() == "admin",
+            id.is_some() || !operation.path.contains('{') || ["admin", "super_admin"].contains(&operation.rule()),
             "{} needs an object of ours",
             operation.path
         );
@@ -211,5 +214,7 @@ async fn another_tenants_admin_reaches_nothing_of_ours() {
         }
     }
     let after = w.proxy.dump().await;
-    assert!(before.iter().all(|item| after.contains(item)));
+    // The intruder has renamed themselves.
+    let own = |item: &&Value| item.to_string().contains(&format!("\"USER#{}\"", intruder.id));
+    assert_eq!(before.iter().filter(|item| !after.contains(item) && !own(item)).count(), 0);
 }

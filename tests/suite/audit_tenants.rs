@@ -57,3 +57,18 @@ async fn a_tenant_reads_of_its_clients_and_not_of_outsiders_who_name_it() {
     let found = async |event: &str| w.get(&format!("/audit-logs?event_type={event}")).by(&a.owner).await.items().len();
     assert_eq!([found("oauth.client_refused").await, found("auth.login_failed").await], [1, 0]);
 }
+
+#[tokio::test]
+async fn a_sign_in_on_one_tenants_page_is_in_that_tenants_log_alone() {
+    let w = World::start().await;
+    let (a, b) = (w.tenant().await, w.tenant().await);
+    let pat = w.member(&a, "user").await;
+    w.grant(&pat, &b, "user").await;
+    let jar = Jar::default();
+    w.submit(&jar, "~/login", &[("username", &pat.email), ("password", PASSWORD), ("tenant_id", &b)]).await.is(302);
+    assert_eq!(w.get("/auth/me").jar(&jar).await["tenant_id"], json!(a));
+    w.call("POST", "/auth/logout").jar(&jar).await.is(204);
+    for event in ["auth.login", "auth.logout", "session.expired"] {
+        assert_eq!(w.audited(event).await[0]["tenant_id"], json!(b), "{event}");
+    }
+}

@@ -1,5 +1,11 @@
 //! With the default limits, each one falls on whoever caused it.
 
+use aegis_shared::model::id::UserId;
+use aegis_shared::model::refresh::{RefreshChain, RefreshSecret};
+use aegis_shared::model::secret::Secret;
+use aegis_shared::model::session::Session;
+use aegis_shared::model::token::Token;
+use aegis_shared::model::user::User;
 use futures_util::{StreamExt, stream};
 
 use crate::harness::*;
@@ -82,14 +88,26 @@ async fn a_guesser_gets_five_tries_a_minute_at_one_name_and_a_hundred_in_all() {
 
 #[tokio::test]
 async fn a_backends_2000_refreshes_count_against_their_sessions_alone() {
-    let w = World::with(&[LIMITED, ("SESSIONS_PER_USER", "100")]).await;
-    let (client, pat) = (w.client().await, w.user().await);
-    let mut held = Vec::new();
-    for _ in 0..22 {
-        held.push((
-            w.session_of(&pat.email).await.refresh,
-            client.exchange(&w, &pat).await.await.text("refresh_token"),
-        ));
+    let w = World::with(&[LIMITED]).await;
+    let (client, cx) = (w.client().await, w.context());
+    // Signing in 2,000 times would mostly measure the hash, so the sessions are written as a sign-in leaves them.
+    let (pat, mut held) = (w.user().await, Vec::new());
+    let granted = client.exchange(&w, &pat).await.await.text("refresh_token");
+    let user = cx.store.user(&UserId::parse(&pat.id).unwrap()).await.unwrap().unwrap().into_value();
+    let session = cx.live_sessions(&user, &user.sessions).await.unwrap().remove(0).into_value();
+    for _ in 0..40 {
+        let mut tx = cx.store.tx();
+        let mut user = User { id: cx.random.id(), sessions: Vec::new(), ..user.clone() };
+        for _ in 0..50 {
+            let secret = RefreshSecret { family: cx.random.secret(), current: cx.random.secret() };
+            let refresh = Some(RefreshChain::new(&secret, session.expires_at));
+            let own = Session { id: cx.random.id(), user_id: user.id.clone(), refresh, ..session.clone() };
+            user.sessions.push(own.id.clone());
+            tx.create(&own);
+            held.push(Token::Refresh { user_id: user.id.clone(), session_id: own.id, secret }.encode());
+        }
+        tx.create(&user).audit(cx.entry_named("app.seeded"));
+        cx.store.commit(tx).await.unwrap();
     }
     // The address's and the client's allowances are spent, and a valid refresh asks neither.
     w.start_of_next(60);
@@ -97,14 +115,9 @@ async fn a_backends_2000_refreshes_count_against_their_sessions_alone() {
         w.refresh("junk").await;
     }
     w.refresh("junk").await.is(429);
-    let (w, client) = (&w, &client);
-    let keep_up = |(mut own, mut granted): (String, String)| async move {
-        for _ in 0..46 {
-            own = w.refresh(&own).await.is(200).text("refresh_token");
-            granted = client.refresh(w, &granted).await.is(200).text("refresh_token");
-        }
-    };
-    stream::iter(held).for_each_concurrent(4, keep_up).await;
+    let refresh = async |token: Secret| drop(w.refresh(token.expose()).await.is(200));
+    stream::iter(held).for_each_concurrent(4, refresh).await;
+    client.refresh(&w, &granted).await.is(200);
     let counters = json!(w.proxy.items("RATE#").await).to_string();
     assert!(!counters.contains("token refresh_token") && !counters.contains("/auth/refresh"), "{counters}");
 
@@ -167,6 +180,10 @@ async fn someone_under_a_guessing_attack_still_gets_in() {
     let (known, strangers) = (w.browser(&pat.email).await, w.browser(&company.owner.email).await);
     w.call("POST", "/auth/logout").jar(&known).await.is(204);
     lock(&w, &pat.email).await;
+    let sam = w.user().await;
+    let passkey = passkey::Passkey::register(&w, &sam).await;
+    lock(&w, &sam.email).await;
+    passkey.sign_in(&w, &sam.id).await.await.is(200);
 
     w.post("/auth/magic-link/verify", json!({"token": w.link("magic-link", &pat.email).await})).await.is(200);
     let providers = company.provider.browser(&w, &pat.email).await;

@@ -94,11 +94,29 @@ async fn prepare(w: &World, flow: &str, pat: &Person, idp: &saml::Idp) -> Case {
             let fields = [("decision", "allow"), (fields[0].0, &fields[0].1), (fields[1].0, &fields[1].1)];
             case(w.form("~/reset-password/keys", &fields).jar(&jar), 302, Some(400))
         }
+        "change a profile" => case(w.patch("/auth/me", json!({"preferences": {"a": 1}})).by(pat), 200, None),
+        "change settings" => case(w.patch("/settings", json!({"claims": {"r": "role"}})).by(&w.root), 200, None),
+        "define a role" => {
+            let name = user().await.replace(['@', '.'], "_");
+            case(w.post("/roles", json!({"name": name, "level": 5})).by(&w.root), 201, Some(409))
+        }
+        "set a hook" => {
+            case(w.put("/hooks/verify_password", json!({"url": "https://hooks.example.com"})).by(&w.root), 200, None)
+        }
+        "move in" => {
+            let email = format!("moved.{}", user().await);
+            w.hook("verify_password", json!({"allow": true})).await;
+            case(w.login(&email, PASSWORD), 200, None)
+        }
+        "manage as a client" => {
+            let client = w.client_of(&w.root, json!({"role": "admin"})).await;
+            case(w.get("/tenants").by(client.own_token(w).await.text("access_token")), 200, None)
+        }
         _ => unreachable!(),
     }
 }
 
-const FLOWS: [&str; 24] = [
+const FLOWS: [&str; 30] = [
     "sign in",
     "wrong password",
     "refresh",
@@ -123,6 +141,12 @@ const FLOWS: [&str; 24] = [
     "leave",
     "disown",
     "end keys",
+    "change a profile",
+    "change settings",
+    "define a role",
+    "manage as a client",
+    "set a hook",
+    "move in",
 ];
 
 /// Fails each call of the flow in turn. Returns how many calls it has.

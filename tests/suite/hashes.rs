@@ -1,6 +1,7 @@
 //! Other systems' password hashes. `tests/deploy` adds those that Django and passlib really make.
 
 use aegis_shared::model::password_hash::import;
+use aegis_shared::model::secret::Secret;
 use aws_lc_rs::pbkdf2;
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
@@ -82,5 +83,44 @@ fn absurd_costs_and_unknown_formats_are_refused() {
     );
     for hash in ["hunter2", "5f4dcc3b5aa765d61d8327deb882cf99", "$1$salt$hash", "$2b$04$short", "{}"] {
         assert!(import(hash).is_err_and(|problem| problem.contains("known format")), "{hash}");
+    }
+}
+
+/// Each hash is one that its makers publish: Firebase's scrypt, Supabase Auth, ASP.NET Core's tests, Spring Security's
+/// reference and phpass. The one of WordPress 6.8 is from a demo site.
+#[test]
+fn the_published_hashes_of_other_systems_match_their_password_and_no_other() {
+    let cases = [
+        (
+            "mytestpassword",
+            "$fbscrypt$v=1,n=14,r=8,p=1,ss=Bw==,sk=ou9tdYTGyYm8kuR6Dt0Bp0kDuAYoXrK16mbZO4yGwAn3oLspjnN0/c41v8xZnO1n14J3MjKj1b2g6AUCAlFwMw==$C0sHCg9ek77hsg==$zKVTMvnWVw5BBOZNUdnsalx4c4c7y/w7IS5p6Ut2+CfEFFlz37J9huyQfov4iizN8dbjvEJlM5tQaJP84+hfTw==",
+        ),
+        ("my password", "ANXrDknc7fGPpigibZXXZFMX4aoqz44JveK6jQuwY3eH/UyPhvr5xTPeGYEckLxz9A=="),
+        ("my password", "AQAAAAAAAAD6AAAAEAhftMyfTJylOlZT+eEotFXd1elee8ih5WsjXaR3PA9M"),
+        ("my password", "AQAAAAEAACcQAAAAEAABAgMEBQYHCAkKCwwNDg+yWU7rLgUwPZb1Itsmra7cbxw2EFpwpVFIEtP+JIuUEw=="),
+        ("my password", "AQAAAAIAAAAyAAAAEOMwvh3+FZxqkdMBz2ekgGhwQ4B6pZWND6zgESBuWiHw"),
+        ("test12345", "$P$9IQRaTwmfeRo7ud9Fh4E2PdI0S3r.L0"),
+        ("admin", "$wp$2y$10$Q1xinFjrZeLWJBvxviIL6u834Fu.evIEFHAUVisQ5O.w9Dm0sMdES"),
+        ("password", "{bcrypt}$2a$10$dXJ3SW6G7P50lGmMkkmwe.20cQQubK3.HZWzG3YB1tlRy.fqvM/BG"),
+        ("password", "{pbkdf2}5d923b44a6d129f3ddf3e3c8d29412723dcbde72445e8ef6bf3b508fbf17fa4ed4d6b99ca763d8dc"),
+        (
+            "password",
+            "{scrypt}$e0801$8bWJaSu2IKSn9Z9kM+TPXfOc/9bdYSrN1oD9qfVThWEwdRTnO7re7Ei+fUZRJ68k9lTyuTeUp4of4g24hHnazw==$OAOec05+bXxvuu/1qZ6NUR+xQYvYv7BeL1QxwRpY5Pc=",
+        ),
+        ("password", "{sha256}97cde38028ad898ebc02e690819fa220e88c62e0699403e94fff291cfffaf8410849f27605abcbc0"),
+    ];
+    for (password, hash) in cases {
+        let stored = import(hash).unwrap_or_else(|problem| panic!("{hash} {problem}"));
+        let matches = |typed: &str| stored.verify(&Secret::new(typed), &mut Default::default());
+        assert!(matches(password) && !matches(&format!("{password}x")), "{hash}");
+        assert!(stored.is_outdated(&Secret::new(password), aegis_shared::model::settings::HashScheme::Argon2id));
+    }
+    for refused in [
+        "{noop}password",
+        "{MD5}X03MO1qnZdYdgyfeuILPmQ==",
+        "$P$zIQRaTwmfeRo7ud9Fh4E2PdI0S3r.L0",
+        "AQAAAAF/////AAAAEAABAgMEBQYHCAkKCwwNDg+yWU7rLgUwPZb1Itsmra7cbxw2EFpwpVFIEtP+JIuUEw==",
+    ] {
+        assert!(import(refused).is_err(), "{refused}");
     }
 }

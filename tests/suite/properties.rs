@@ -127,7 +127,7 @@ proptest! {
         let line = csv_line(["a@example.com", &name]).unwrap();
         prop_assert!(!b"=+-@\t".contains(&line["\"a@example.com\",\"".len()]));
         let file = [csv_line(["email", "name"]).unwrap(), line].concat();
-        let rows: Vec<_> = import_file::rows(file.as_slice()).unwrap().map(|row| row.unwrap().cells.unwrap().remove("name").unwrap_or_default()).collect();
+        let rows: Vec<_> = import_file::rows(file.as_slice()).unwrap().map(|row| row.unwrap().fields.unwrap()["name"].as_str().unwrap().to_owned()).collect();
         prop_assert_eq!(rows, [name]);
     }
 

@@ -8,7 +8,9 @@ async fn calls(w: &World, call: Call) -> Vec<String> {
     assert!(reply.status < 300, "{reply:?}");
     // Shared facts are read again every few seconds, whenever that falls.
     let is_fact = |request: &Value| {
-        ["IPBLOCKS#", "TENANT#", "PUBLICKEYS#"].iter().any(|kind| request["Key"]["pk"]["S"].to_string().contains(kind))
+        ["IPBLOCKS#", "TENANT#", "PUBLICKEYS#", "SETTINGS#"]
+            .iter()
+            .any(|kind| request["Key"]["pk"]["S"].to_string().contains(kind))
     };
     w.proxy.calls().into_iter().filter(|(_, request)| !is_fact(request)).map(|(operation, _)| operation).collect()
 }

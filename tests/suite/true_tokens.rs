@@ -130,3 +130,19 @@ async fn naming_another_tenant_gets_a_platform_admin_round_no_required_factor() 
     w.add_totp(&member).await;
     from_default(&format!("/tenants/{tenant}"), &member).await.is(200);
 }
+
+#[tokio::test]
+async fn a_platform_admin_with_no_factor_makes_no_credential_in_a_tenant_that_requires_one() {
+    let w = World::start().await;
+    let tenant = w.post("/tenants", json!({"name": "Strict", "require_mfa": true})).by(&w.root).await.text("id");
+    let admin = w.member("default", "admin").await;
+    let body = json!({"name": "x", "tenant_id": tenant, "url": "https://hooks.example.com", "events": ["*"], "grant_types": ["client_credentials"], "preset": "github", "client_secret": "s"});
+    let paths = ["/auth/service-keys", "/webhooks", "/oauth/clients"];
+    for path in paths.iter().chain(&["/sso/providers"]) {
+        w.post(path, body.clone()).by(&admin).await.says(403, "MFA_ENROLLMENT_REQUIRED");
+    }
+    w.add_totp(&admin).await;
+    for path in paths {
+        w.post(path, body.clone()).by(&admin).await.is(201);
+    }
+}

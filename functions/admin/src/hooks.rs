@@ -1,7 +1,7 @@
 //! Setting the three hooks. A hook sees passwords and can let anyone in, so only the super admin sets one.
 
 use aegis_shared::http::{Access, Api, Cx, Json, NoContent, Reply};
-use aegis_shared::model::app::hook::{Hook, HookFailure, HookName, Target};
+use aegis_shared::model::app::hook::{Hook, HookFailure, HookName, MovedUsers, Target};
 use aegis_shared::model::event::Event;
 use aegis_shared::model::permission::Right;
 use aegis_shared::model::principal::Principal;
@@ -45,6 +45,8 @@ struct HookView {
     updated_at: Time,
     /// Since the hook was last set.
     last_failure: Option<HookFailure>,
+    /// On `verify_password`: how many users it has vouched for, ever.
+    users_moved: Option<u64>,
     /// Only in the answer that makes it.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(nullable = false)]
@@ -56,7 +58,7 @@ fn view(Hook { name, target, updated_at }: Hook) -> HookView {
         Target::Address { url, .. } => (Some(url.into()), None),
         Target::Function { arn } => (None, Some(arn)),
     };
-    HookView { name, url, function_arn, updated_at, last_failure: None, secret: None }
+    HookView { name, url, function_arn, updated_at, last_failure: None, users_moved: None, secret: None }
 }
 
 fn named(cx: &Cx) -> Result<HookName> {
@@ -67,9 +69,12 @@ fn named(cx: &Cx) -> Result<HookName> {
 async fn list(cx: Cx, _: Principal, (): ()) -> Result<Page<HookView>> {
     let keys = HookName::ALL.map(|name| Key::<HookFailure>::of(name.as_str()));
     let (product, failures) = (cx.product_now().await?, cx.store.get_all(&keys).await?);
+    let shards: Vec<_> = (0..MovedUsers::SHARDS).map(Key::<MovedUsers>::of).collect();
+    let moved = cx.store.get_all(&shards).await?.iter().map(|part| part.count).sum();
     Ok(Page::whole(product.hooks.iter().map(|hook| {
         let failure = failures.iter().find(|failure| failure.hook == hook.name && hook.updated_at <= failure.at);
-        HookView { last_failure: failure.map(|failure| failure.value()), ..view(hook.clone()) }
+        let users_moved = (hook.name == HookName::VerifyPassword).then_some(moved);
+        HookView { last_failure: failure.map(|failure| failure.value()), users_moved, ..view(hook.clone()) }
     })))
 }
 

@@ -1,32 +1,21 @@
 //! What the gateway is told. Context values are flat strings, which every kind of gateway passes on.
 
 use aegis_shared::Error;
-use aegis_shared::model::app::claim_map::{ClaimMap, Reader, Subject, context_key};
+use aegis_shared::model::app::claim_map::{ClaimMap, context_key};
 use aegis_shared::model::principal::{Credential, Principal};
 use aegis_shared::service::context::Context;
 use serde_json::{Map, Value, json};
 
 const MAX_RESOURCE_BYTES: usize = 512;
 
-/// The claims of the settings, as text. A client's own declared claims are for that client, and never get here.
-fn declared(who: &Principal, map: &ClaimMap) -> Map<String, Value> {
-    if map.is_empty() {
-        return Map::new();
-    }
-    // The platform's own app may learn its user's role. What its token can exercise stays the granted scopes.
-    let role = who.delegation.as_ref().filter(|held| held.by_platform).map_or(&who.role, |held| &held.role);
-    let (proof, permissions) = (who.signed_in().map(|session| &session.proof), Vec::from_iter(who.permissions()));
-    let subject =
-        Subject { user: who.user.as_ref(), proof, tenant: who.tenant.as_deref(), role, permissions: &permissions };
-    let text = |value: Value| if value.is_string() { value } else { value.to_string().into() };
-    map.resolve(&subject, Reader::Platform).into_iter().map(|(name, value)| (context_key(&name), text(value))).collect()
+fn as_text((name, value): (String, Value)) -> (String, Value) {
+    (context_key(&name), if value.is_string() { value } else { value.to_string().into() })
 }
 
 pub fn identity(who: &Principal, declared_claims: &ClaimMap) -> Map<String, Value> {
     let (claims, session) = (who.claims(), who.signed_in());
     let amr = session.map(|session| session.proof.amr().join(" ")).unwrap_or_default();
     let auth_time = session.map(|session| session.authenticated_at.seconds().to_string()).unwrap_or_default();
-    let verified = who.email().is_some() && who.user.as_ref().is_some_and(|user| user.email_verified);
     let permissions: Vec<_> = who.permissions().map(|permission| permission.as_str()).collect();
     let permissions = permissions.join(" ");
     let own = match &who.credential {
@@ -38,7 +27,7 @@ pub fn identity(who: &Principal, declared_claims: &ClaimMap) -> Map<String, Valu
     let pairs = [
         ("user_id", Some(who.user_id().map_or("", |id| id.as_str()))),
         ("email", Some(who.email().unwrap_or_default())),
-        ("email_verified", Some(if verified { "true" } else { "false" })),
+        ("email_verified", Some(if who.email_verified() { "true" } else { "false" })),
         ("amr", Some(amr.as_str())),
         ("auth_time", Some(auth_time.as_str())),
         ("role", Some(who.role.name.as_str())),
@@ -50,7 +39,7 @@ pub fn identity(who: &Principal, declared_claims: &ClaimMap) -> Map<String, Valu
         ("scope", claims.and_then(|claims| claims.scope.as_deref())),
         own,
     ];
-    let mut context = declared(who, declared_claims);
+    let mut context: Map<_, _> = who.declared(declared_claims).into_iter().map(as_text).collect();
     context.extend(pairs.into_iter().filter_map(|(name, value)| Some((name.to_owned(), value?.into()))));
     context
 }

@@ -1,6 +1,7 @@
 //! Introspection, for services that are not behind the authorizer.
 
 use aegis_shared::http::{Access, Api, Cx, Introspection, JsonOrForm};
+use aegis_shared::model::app::object::Fields;
 use aegis_shared::model::claims::AccessClaims;
 use aegis_shared::model::id::{DeviceId, KeyId, SessionId, TenantId};
 use aegis_shared::model::key::Scope;
@@ -55,6 +56,13 @@ struct Introspected {
     key_scope: Option<Scope>,
     client_id: Option<String>,
     scope: Option<String>,
+    email_verified: bool,
+    /// This and `auth_time` are null for a key or a device.
+    amr: Option<Vec<&'static str>>,
+    auth_time: Option<i64>,
+    /// The settings' declared claims. A tenant's service key gets none: they are the platform's word.
+    #[schema(value_type = std::collections::BTreeMap<String, serde_json::Value>)]
+    claims: Fields,
 }
 
 async fn introspect(
@@ -62,7 +70,12 @@ async fn introspect(
     service: Principal,
     JsonOrForm(given): JsonOrForm<Inquiry>,
 ) -> Result<Introspection<Introspected>> {
-    let caller = unless_dead(live(&cx, &service, &given).await)?.map(|who| Introspected {
+    let (who, product) = (unless_dead(live(&cx, &service, &given).await)?, cx.product().await?);
+    let caller = who.map(|who| Introspected {
+        email_verified: who.email_verified(),
+        amr: who.signed_in().map(|session| session.proof.amr()),
+        auth_time: who.signed_in().map(|session| session.authenticated_at.seconds()),
+        claims: if service.tenant_id.is_none() { who.declared(&product.claims) } else { Fields::new() },
         sub: who.subject().to_owned(),
         email: who.email().map(str::to_owned),
         role: who.role.name.clone(),

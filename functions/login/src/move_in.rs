@@ -2,11 +2,13 @@
 //! a hash of its own, and the hook is never asked about that account again.
 
 use aegis_shared::model::account::PasswordBacker;
-use aegis_shared::model::app::hook::{HOOK_REFUSED, HookName, Said};
+use aegis_shared::model::app::hook::{HOOK_REFUSED, HookName, MovedUsers, Said};
 use aegis_shared::model::app::object::Object;
 use aegis_shared::model::app::profile::NotesChange;
 use aegis_shared::model::event::Event;
-use aegis_shared::model::id::{TenantId, UserId, check_chosen};
+use aegis_shared::model::id::{TenantId, UserId};
+use aegis_shared::model::job::Task;
+use aegis_shared::model::link::Purpose;
 use aegis_shared::model::name::{Email, Label, Username};
 use aegis_shared::model::password_policy::MAX_PASSWORD_BYTES;
 use aegis_shared::model::role::Role;
@@ -15,7 +17,7 @@ use aegis_shared::model::user::{Password, User};
 use aegis_shared::service::context::Context;
 use aegis_shared::service::hooks::{self, Question};
 use aegis_shared::service::user_edit::UserEdit;
-use aegis_shared::store::Claim;
+use aegis_shared::store::{Claim, Key};
 use aegis_shared::{Error, Kind, Result, ensure};
 use serde_json::json;
 
@@ -54,7 +56,6 @@ pub async fn by_hook(
     };
     if !verdict.allow {
         // With no message it goes on as any wrong password does.
-        let told = |message| Error::new(Kind::Unauthorized, message).with_code(HOOK_REFUSED).because(HOOK_REFUSED);
         return verdict.message.map_or(Ok(None), |message| Err(told(message)));
     }
     let hash = cx.hash_password(password).await?;
@@ -64,17 +65,48 @@ pub async fn by_hook(
             None => create(cx, &name, &verdict.user, &hash).await,
         }
     };
-    match cx.retry(store).await {
-        Err(error) if error.kind != Kind::Conflict => Err(error),
-        _ => Ok(user.map(|user| user.id.clone()).or(cx.store.claimant(&name).await?)),
+    let conflict = match cx.retry(store).await {
+        Err(error) if error.kind == Kind::Conflict => Some(error),
+        outcome => outcome.map(|()| None)?,
+    };
+    match (user.map(|user| user.id.clone()).or(cx.store.claimant(&name).await?), conflict) {
+        // It was not another request of this same person's that got there first.
+        (None, Some(conflict)) => {
+            cx.report(&hooks::failure(cx, HOOK, &conflict).await);
+            Err(told(
+                "Your account could not be moved, because another has its address or id. Ask an administrator"
+                    .to_owned(),
+            ))
+        }
+        (id, _) => Ok(id),
     }
 }
 
-fn keep(cx: &Context, edit: &mut UserEdit<'_>, said: &Said, hash: &Password) {
-    edit.user.set_password(hash.clone(), PasswordBacker::Account);
-    edit.user.must_change_password = said.must_change_password == Some(true);
-    let user = &edit.user;
-    edit.tx.audit(cx.entry(Event::UserMovedIn).of(user).on("user", &user.id).with("email", &user.email));
+/// Commits the account with its password, and counts it. A password that was not enough in the old system is not kept:
+/// its user gets a link to choose a new one.
+async fn keep(cx: &Context, mut edit: UserEdit<'_>, said: &Said, hash: &Password) -> Result<()> {
+    if said.has_second_factor == Some(true) {
+        edit.user.drop_password();
+        edit.tx.create(&cx.job(Task::Link { email: edit.user.email.clone(), purpose: Purpose::PasswordReset }));
+    } else {
+        edit.user.set_password(hash.clone(), PasswordBacker::Account);
+        edit.user.must_change_password = said.must_change_password == Some(true);
+    }
+    let shard = cx.random.below(MovedUsers::SHARDS);
+    let before = cx.store.get(&Key::<MovedUsers>::of(shard)).await?;
+    edit.tx.save(before.as_ref(), &MovedUsers { shard, count: before.as_ref().map_or(0, |part| part.count) + 1 });
+    let entry = cx.entry(Event::UserMovedIn).of(&edit.user).on("user", &edit.user.id).with("email", &edit.user.email);
+    edit.tx.audit(entry.with("had_second_factor", said.has_second_factor));
+    let user = edit.commit().await?;
+    let next = "Your account has moved, and its two-step verification could not move with it. We have mailed you a link: \
+                choose a password there, and then set up two-step verification again";
+    ensure!(user.password.is_some(), told(next.to_owned()));
+    Ok(())
+}
+
+/// A refusal of the password that says more than "Invalid credentials".
+fn told(message: String) -> Error {
+    Error::new(Kind::Unauthorized, message).with_code(HOOK_REFUSED).because(HOOK_REFUSED)
 }
 
 /// Gives an imported account its password.
@@ -85,8 +117,7 @@ async fn complete(cx: &Context, id: &UserId, said: &Object, hash: &Password) -> 
     // Anyone could have registered the address in the old system.
     let doubted = edit.user.email_verified && said.email_verified == Some(false);
     ensure!(!doubted, Error::unauthorized("the old system has not verified the address"));
-    keep(cx, &mut edit, &said, hash);
-    edit.commit().await.map(drop)
+    keep(cx, edit, &said, hash).await
 }
 
 /// The account that the hook's answer describes.
@@ -102,8 +133,7 @@ async fn newcomer(cx: &Context, name: &Claim, said: &Said) -> Result<User> {
     };
     let email = email.ok_or_else(|| Error::field("user.email", "is needed for someone who signs in by user name"))?;
     let email_verified = said.email_verified == Some(true) && given.is_none_or(|given| given.is_same_mailbox(&email));
-    let kept = said.id.as_deref().and_then(|id| UserId::parse(id).ok().filter(|parsed| parsed.as_str() == id));
-    let kept = kept.filter(|id| check_chosen("user.id", id.as_str()).is_ok());
+    let kept = said.id.as_deref().and_then(UserId::kept);
     let mut user =
         User { email_verified, username, ..User::new(kept.clone().unwrap_or(cx.random.id()), email, cx.now()) };
     if let Some(id) = said.id.as_deref().filter(|_| kept.is_none()) {
@@ -137,6 +167,5 @@ async fn create(cx: &Context, name: &Claim, said: &Object, hash: &Password) -> R
     let entry = cx.entry(Event::UserCreated).of(&user).on("user", &user.id).with("email", &user.email);
     let mut edit = UserEdit::create(cx, user).by_way_of(HOOK.as_str());
     edit.tx.audit(entry.with("source", HOOK));
-    keep(cx, &mut edit, &said, hash);
-    edit.commit().await.map(drop)
+    keep(cx, edit, &said, hash).await
 }

@@ -65,9 +65,9 @@ enum Saml {
 
 #[derive(Subcommand)]
 enum Users {
-    /// Import a CSV or JSON Lines file of any size. Safe to run again
+    /// Import CSV, JSON or another product's export, of any size. Safe to run again
     Import(users::ImportArgs),
-    /// Export all users. A super admin's key also gets password hashes and TOTP secrets
+    /// Export all users. A super admin's key also gets password hashes, second factors and linked identities
     Export(users::ExportArgs),
 }
 

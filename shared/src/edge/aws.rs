@@ -4,7 +4,8 @@
 use std::time::Duration;
 
 use aws_config::meta::region::RegionProviderChain;
-use aws_config::profile::ProfileFileRegionProvider;
+use aws_config::profile::{ProfileFileCredentialsProvider, ProfileFileRegionProvider};
+use aws_config::provider_config::ProviderConfig;
 use aws_credential_types::Credentials;
 use aws_credential_types::provider::SharedCredentialsProvider;
 use aws_runtime::env_config::file::{EnvConfigFileKind, EnvConfigFiles};
@@ -57,7 +58,12 @@ fn account(env: &Env, http: &SharedHttpClient) -> Result<Builder> {
     let loader = || aws_config::defaults(BehaviorVersion::latest()).http_client(http.clone());
     let loader = if let (None, Some(profile)) = (env.get("AWS_ACCESS_KEY_ID"), env.get("AWS_PROFILE")) {
         let in_profile = ProfileFileRegionProvider::builder().profile_name(profile).build();
-        loader().profile_name(profile).region(RegionProviderChain::first_try(region).or_else(in_profile))
+        let region = RegionProviderChain::first_try(region).or_else(in_profile);
+        // The default chain would prefer the process's own variables, and end at the metadata service.
+        let config = ProviderConfig::without_region().with_http_client(http.clone());
+        let config = config.with_region(region.region().now_or_never().flatten());
+        let keys = ProfileFileCredentialsProvider::builder().configure(&config).profile_name(profile).build();
+        loader().profile_name(profile).region(region).credentials_provider(keys)
     } else {
         let token = env.get("AWS_SESSION_TOKEN").map(str::to_owned);
         let (id, key) = (env.required("AWS_ACCESS_KEY_ID")?, env.required("AWS_SECRET_ACCESS_KEY")?);

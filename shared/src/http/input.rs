@@ -222,5 +222,6 @@ impl Input for Upload {
     fn describe(operation: &mut Operation) {
         operation.raw_body("text/csv", json!({"type": "string"}));
         operation.raw_body("application/x-ndjson", json!({"type": "string"}));
+        operation.raw_body("application/octet-stream", json!({"type": "string", "format": "binary"}));
     }
 }

@@ -53,6 +53,14 @@ impl Operation {
         }
     }
 
+    /// A header that may be left out.
+    pub fn header(&mut self, name: &str, description: &str) {
+        let schema = json!({"type": "string"});
+        self.parameters.push(
+            json!({"name": name, "in": "header", "required": false, "description": description, "schema": schema}),
+        );
+    }
+
     pub fn response(&mut self, status: u16, content: Option<(&str, Value)>) {
         let contents = self.responses.entry(status).or_default();
         contents.extend(content.map(|(media_type, schema)| (media_type.to_owned(), json!({"schema": schema}))));
@@ -93,17 +101,13 @@ fn entry(route: &Route, operation: &Operation) -> Value {
         .collect();
     let root = if route.path.starts_with("/api/v1") { "" } else { "root_" };
     let slash = if route.path.ends_with('/') { "_index" } else { "" };
-    let tenant_header = matches!(route.admission, Admission::Caller(_)).then(|| {
-        let description = "The tenant to act in, for a caller who belongs to several or has a platform role.";
-        json!({"name": "X-Tenant-Id", "in": "header", "required": false, "description": description, "schema": {"type": "string"}})
-    });
     let mut entry = json!({
         "summary": route.summary,
         "operationId": format!("{}_{root}{}{slash}", route.method.as_str().to_lowercase(), words.join("_")),
         "tags": [tag(route)],
         "x-access": route.admission.describe(),
         "security": if matches!(route.admission, Admission::Caller(_)) { json!([{"bearer": []}, {"tokenCookie": []}, {"sessionCookie": []}]) } else { json!([]) },
-        "parameters": in_path.chain(operation.parameters.iter().cloned()).chain(tenant_header).collect::<Vec<_>>(),
+        "parameters": in_path.chain(operation.parameters.iter().cloned()).collect::<Vec<_>>(),
         "responses": responses(route, operation),
     });
     if let Some(entry) = entry.as_object_mut().filter(|_| !operation.bodies.is_empty()) {
@@ -120,6 +124,12 @@ pub fn document<'a>(routes: impl IntoIterator<Item = &'a Route>) -> Result<Value
     for route in routes {
         let mut operation = Operation::default();
         (route.describe)(&mut operation);
+        if matches!(route.admission, Admission::Caller(_)) {
+            operation.header(
+                "X-Tenant-Id",
+                "The tenant to act in, for a caller who belongs to several or has a platform role.",
+            );
+        }
         paths
             .entry(route.path.replace('*', ""))
             .or_default()

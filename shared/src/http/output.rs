@@ -40,18 +40,18 @@ pub trait Reveals {
     const SECRET_FIELD: &'static str;
 }
 
-/// As `Created`, and described as having its secret.
-pub struct Revealing<T>(pub T);
+/// As `Reply`, and described as having its secret.
+pub struct Revealing<T, const STATUS: u16 = 201>(pub T);
 
-impl<T: Reveals + Serialize + ToSchema + Send> Output for Revealing<T> {
+impl<T: Reveals + Serialize + ToSchema + Send, const STATUS: u16> Output for Revealing<T, STATUS> {
     fn respond(self, cx: &Cx) -> Response {
-        Reply::<T, 201>(self.0).respond(cx)
+        Reply::<T, STATUS>(self.0).respond(cx)
     }
 
     fn describe(operation: &mut Operation) {
         let secret = json!({"type": "object", "required": [T::SECRET_FIELD], "properties": {T::SECRET_FIELD: {"type": "string"}}});
         let schema = json!({"allOf": [operation.schema::<T>(), secret]});
-        operation.response(201, Some(("application/json", schema)));
+        operation.response(STATUS, Some(("application/json", schema)));
     }
 }
 

@@ -157,7 +157,7 @@ events! {
         "The mailbox's owner did not know the account, and it lost the address"
         [email placeholder]
     UserHandedOver "user.handed_over" "The first proof of the mailbox handed the account over" [email to]
-    UserMovedIn "user.moved_in" "The `verify_password` hook vouched for a password, and Aegis now keeps its hash" [email]
+    UserMovedIn "user.moved_in" "The `verify_password` hook vouched for a password, and is never asked about the user again" [email had_second_factor]
     UserRecovered "user.recovered" "An operator restored a super admin's access" [email]
     UserRevoked "user.revoked" "An admin ended all of a user's sessions, keys and devices" [email]
     UserUnlocked "user.unlocked" "An admin cleared a lockout" [email]

@@ -85,6 +85,11 @@ impl UserId {
         self.0.starts_with("usr_") && looks_generated(&self.0)
     }
 
+    /// Another system's id, if it can be a user's here exactly as it is.
+    pub fn kept(text: &str) -> Option<Self> {
+        Self::parse(text).ok().filter(|id| id.0 == text && check_chosen("id", text).is_ok())
+    }
+
     /// The id in the form that Aegis makes, whose 128 bits are a passkey's user handle.
     pub fn handle(&self) -> Self {
         if self.is_generated() { self.clone() } else { super::secret::derived_id(&format!("handle:{self}")) }

@@ -12,7 +12,7 @@ pub mod gateway_path;
 #[cfg(feature = "http")]
 pub mod guessable;
 pub mod id;
-#[cfg(feature = "files")]
+#[cfg(feature = "http")]
 pub mod import_file;
 pub mod job;
 pub mod key;
@@ -23,6 +23,7 @@ pub mod network;
 pub mod notification;
 pub mod oauth;
 pub mod origin;
+pub mod passkey;
 #[cfg(feature = "passwords")]
 pub mod password_hash;
 pub mod password_policy;

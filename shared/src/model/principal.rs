@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use super::app::claim_map::{ClaimMap, Reader, Subject};
+use super::app::object::Fields;
 use super::claims::{AUDIENCE, AccessClaims};
 use super::device::Device;
 use super::error::{Error, Result};
@@ -169,6 +171,22 @@ impl Principal {
     pub fn email(&self) -> Option<&str> {
         let withheld = matches!(&self.credential, Credential::OAuth(claims) if !claims.has_scope("email"));
         self.user.as_ref().filter(|_| !withheld).map(|user| user.email.as_str())
+    }
+
+    pub fn email_verified(&self) -> bool {
+        self.email().is_some() && self.user.as_ref().is_some_and(|user| user.email_verified)
+    }
+
+    /// The settings' claims, for the platform's services. A client's own declared claims are for that client alone.
+    pub fn declared(&self, map: &ClaimMap) -> Fields {
+        if map.is_empty() {
+            return Fields::new();
+        }
+        // The platform's own app may learn its user's role. What its token can exercise stays the granted scopes.
+        let role = self.delegation.as_ref().filter(|held| held.by_platform).map_or(&self.role, |held| &held.role);
+        let (proof, permissions) = (self.signed_in().map(|session| &session.proof), Vec::from_iter(self.permissions()));
+        let (user, tenant) = (self.user.as_ref(), self.tenant.as_deref());
+        map.resolve(&Subject { user, proof, tenant, role, permissions: &permissions }, Reader::Platform)
     }
 
     pub fn audience(&self) -> &str {

@@ -63,6 +63,9 @@ impl Context {
             return Ok(false);
         }
         let Some(stored) = stored.cloned() else { return self.hash_password(password).await.map(|_| false) };
+        if stored.is_quick_to_check() {
+            self.hash_password(password).await?;
+        }
         let password = password.clone();
         self.hashing(move |workspace| stored.verify(&password, workspace)).await
     }

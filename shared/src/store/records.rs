@@ -4,7 +4,7 @@ use std::fmt::Display;
 
 use super::lists;
 use super::record::{Key, Place};
-use crate::model::app::hook::HookFailure;
+use crate::model::app::hook::{HookFailure, MovedUsers};
 use crate::model::app::product::Product;
 use crate::model::device::Device;
 use crate::model::id::{TenantId, UserId, realm};
@@ -14,6 +14,7 @@ use crate::model::lockout::Attempts;
 use crate::model::network::{BlockedRanges, IpBlocks};
 use crate::model::notification::{DailyCounts, Notification};
 use crate::model::oauth::{ClientStatus, Grant};
+use crate::model::passkey::StoredPasskey;
 use crate::model::resource::Resource;
 use crate::model::ring::PublicKeys;
 use crate::model::secret::sha256;
@@ -99,6 +100,8 @@ record!(Webhook, "WEBHOOK", |webhook| Place::within(realm(webhook.tenant_id.as_r
     .listed(lists::WEBHOOKS, &webhook.id));
 record!(Delivery, "DELIVERY", |delivery| Place::within(&delivery.webhook_id, &delivery.id)
     .until(delivery.created_at.plus(30 * DAY)));
+record!(StoredPasskey, "PASSKEY", |passkey| Place::within(&passkey.user_id, &passkey.id));
+record!(MovedUsers, "MOVED", |moved| Place::of(moved.shard));
 record!(SignInOptions, "SIGNIN", |options| Place::of(realm(options.tenant_id.as_ref())));
 record!(UpstreamTokens, "UPSTREAM", |kept| Place::within(&kept.user_id, &kept.identity_id));
 record!(TenantRemoval, "REMOVAL", |removal| Place::of(&removal.tenant_id));

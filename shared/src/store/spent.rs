@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Claim, Key, Place, Store, Tx};
-use crate::model::id::TenantId;
+use crate::model::id::{TenantId, UserId};
 use crate::model::secret::Digest;
 use crate::{Error, Result, record};
 
@@ -67,6 +67,13 @@ impl Tx {
 impl Store {
     pub async fn is_spent_id(&self, id: Lifelong<'_>) -> Result<bool> {
         Ok(self.get(&Key::holding(&id.record())).await?.is_some())
+    }
+
+    /// Those of the users' ids that were chosen before, or whose users were deleted.
+    pub async fn spent_user_ids(&self, ids: &[UserId]) -> Result<Vec<UserId>> {
+        let record = |id: &UserId| Lifelong::Subject(id.as_str()).record();
+        let spent = self.get_all(&ids.iter().map(|id| Key::holding(&record(id))).collect::<Vec<_>>()).await?;
+        Ok(ids.iter().filter(|id| spent.iter().any(|spent| spent.id == record(id).id)).cloned().collect())
     }
 
     /// Whether an account once had this name, and has given it up or been deleted.

@@ -11,6 +11,7 @@ pub mod oauth;
 pub mod passkey;
 mod people;
 pub mod process;
+pub mod product;
 pub mod provider;
 pub mod proxy;
 pub mod receiver;

@@ -50,6 +50,16 @@ impl Client {
             .header("cookie", format!("aegis_token={}", person.token))
     }
 
+    /// The answer to an authorization request with `more` in its query, in this browser.
+    pub fn ask(&self, world: &World, jar: &Jar, more: &str) -> Call {
+        world.get(&format!("~/oauth/authorize?{}&{more}", self.request())).jar(jar)
+    }
+
+    /// The request for a token of the client's own.
+    pub fn own_token(&self, world: &World) -> Call {
+        self.post(world, "token", &[("grant_type", "client_credentials")])
+    }
+
     /// The tokens for whoever is signed in in this browser.
     pub async fn tokens(&self, world: &World, jar: &Jar) -> Reply {
         let code =

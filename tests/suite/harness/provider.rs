@@ -11,6 +11,8 @@ use super::{Jar, Reply, World};
 pub struct Provider {
     pub id: String,
     issuer: String,
+    /// What it names as everyone's groups.
+    pub groups: Vec<&'static str>,
 }
 
 fn key() -> DeviceKey {
@@ -34,7 +36,7 @@ impl World {
             .route("/token", post(token));
         tokio::spawn(aegis::dev::serve(listener, site));
         (fields["name"], fields["issuer"], fields["client_id"]) = (json!("Corp"), json!(issuer), json!("ours"));
-        Provider { id: self.post("/sso/providers", fields).by(by).await.is(201).text("id"), issuer }
+        Provider { id: self.post("/sso/providers", fields).by(by).await.is(201).text("id"), issuer, groups: Vec::new() }
     }
 }
 
@@ -52,7 +54,7 @@ impl Provider {
             return sent;
         }
         let (now, nonce) = (w.now().seconds(), sent.redirected("nonce"));
-        let claims = json!({"iss": self.issuer, "aud": "ours", "sub": subject, "email": email, "email_verified": verified, "nonce": nonce, "exp": now + 300});
+        let claims = json!({"iss": self.issuer, "aud": "ours", "sub": subject, "email": email, "email_verified": verified, "groups": self.groups, "nonce": nonce, "exp": now + 300});
         let (code, state) = (key().sign("JWT", &claims), sent.redirected("state"));
         w.get(&format!("/sso/oauth/{}/callback?code={code}&state={state}", self.id)).jar(jar).await
     }

@@ -16,8 +16,20 @@ use tokio::sync::oneshot;
 use tower::ServiceExt;
 
 /// A change to one of these must commit together with an audit entry.
-const AUDITED_KINDS: [&str; 11] =
-    ["USER", "KEY", "DEVICE", "TENANT", "CLIENT", "GRANT", "WEBHOOK", "RESOURCE", "IPBLOCKS", "PROVIDER", "PUBLICKEYS"];
+const AUDITED_KINDS: [&str; 12] = [
+    "USER",
+    "KEY",
+    "DEVICE",
+    "TENANT",
+    "CLIENT",
+    "GRANT",
+    "WEBHOOK",
+    "RESOURCE",
+    "IPBLOCKS",
+    "PROVIDER",
+    "PUBLICKEYS",
+    "SETTINGS",
+];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Fault {

@@ -27,8 +27,9 @@ pub fn routes(api: &mut Api) {
 
 fn place(who: &Principal, product: &mut Product, id: RoleId, mut given: NewRole) -> Result<Role> {
     // As in the built-in roles, a right on the platform comes with the same right in each tenant.
-    let implied: Vec<_> = given.permissions.iter().filter_map(Permission::in_one_tenant).collect();
-    let same_kind = implied.is_empty() != id.is_platform();
+    let twins = given.permissions.iter().filter_map(Permission::in_one_tenant);
+    let implied: Vec<_> = twins.filter(|twin| Role::tenant_owner().holds(twin)).collect();
+    let same_kind = given.permissions.iter().any(Permission::is_platform) == id.is_platform();
     let kind = "cannot turn a role for tenants into a platform role, or the other way; define a new role";
     ensure!(same_kind, Error::field("permissions", kind));
     if id.is_platform() {

@@ -17,7 +17,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use utoipa::ToSchema;
 
-use super::{PortableMembership, PortableTenant};
+use super::{PortableMembership, PortableTenant, ways_in};
 use crate::roles::NewRole;
 
 pub fn routes(api: &mut Api) {
@@ -34,7 +34,7 @@ struct UserExport {
     /// `csv` if left out.
     format: Option<Format>,
     tenant_id: Option<TenantId>,
-    /// Password hashes and TOTP secrets. Only a super admin gets them, and does unless this is false.
+    /// Password hashes, second factors and linked identities. Only a super admin gets them, and does unless this is false.
     secrets: Option<bool>,
 }
 
@@ -104,6 +104,8 @@ async fn row(
     let plain = platform.is_none()
         && matches!(held.as_slice(), [only] if only.tenant.is_none() && only.definition.is_none() && only.notes.is_none());
     let (profile, notes) = (&user.profile, user.notes_of(who.acting_tenant()).cloned().unwrap_or_default());
+    let [passkeys, recovery_codes, identities] =
+        if secrets { ways_in::written(cx, user).await? } else { Default::default() };
     Ok([
         json!(user.email),
         json!(user.password.as_ref().filter(|_| secrets && user.is_password_portable()).map(|password| &password.hash)),
@@ -113,7 +115,8 @@ async fn row(
         json!(first.map(|membership| &membership.tenant_id)),
         json!(totp),
         json!(if only.is_some_and(|tenant| user.is_disabled_in(tenant)) { UserStatus::Disabled } else { user.status }),
-        json!(user.email_verified),
+        // An import takes a verified address to mean that the account is its owner's.
+        json!(user.is_proved()),
         json!(user.must_change_password),
         json!((!plain).then_some(&held)),
         json!(profile.given_name),
@@ -125,6 +128,10 @@ async fn row(
         json!(notes.external_id),
         unless_empty(&notes.attributes),
         json!((!notes.groups.is_empty()).then_some(&notes.groups)),
+        json!(user.id),
+        passkeys,
+        recovery_codes,
+        identities,
     ])
 }
 

@@ -3,7 +3,11 @@
 mod details;
 mod export;
 mod import;
+mod repair;
+mod report;
+mod roles;
 mod row;
+mod ways_in;
 
 use aegis_shared::http::Api;
 use aegis_shared::model::app::object::Fields;
@@ -34,6 +38,12 @@ struct PortableMembership {
     /// The tenant's own `external_id`, `attributes` and `groups` for the user.
     #[serde(skip_serializing_if = "Option::is_none")]
     notes: Option<Value>,
+}
+
+impl PortableMembership {
+    fn plain(tenant_id: TenantId, role: &str) -> Self {
+        Self { tenant_id, role: role.to_owned(), tenant: None, definition: None, shared: false, notes: None }
+    }
 }
 
 #[derive(Serialize, Deserialize)]

@@ -50,7 +50,7 @@ async fn managed_account<'a>(cx: &'a Cx, who: &Principal) -> Result<UserEdit<'a>
     check_manages_account(cx, who, &edit.user).await.map(|()| edit)
 }
 
-async fn check_manages_account(cx: &Context, who: &Principal, target: &User) -> Result<()> {
+pub async fn check_manages_account(cx: &Context, who: &Principal, target: &User) -> Result<()> {
     who.check_manages_account(target, &*managed_tenant(cx, who, None).await?)?;
     powers::check_outranks_everywhere(cx, who, target).await
 }

@@ -4,14 +4,14 @@ mod manage;
 mod sign_in;
 
 use aegis_shared::http::{Api, Reply};
-use aegis_shared::model::account::{Ceiling, FactorSet};
+use aegis_shared::model::account::FactorSet;
 use aegis_shared::model::id::{Id, UserId};
-use aegis_shared::model::name::Label;
+use aegis_shared::model::passkey::StoredPasskey;
 use aegis_shared::model::secret::{Digest, Secret};
-use aegis_shared::model::time::{MINUTE, Time};
+use aegis_shared::model::time::MINUTE;
 use aegis_shared::service::context::Context;
-use aegis_shared::store::{Claim, Key, OneTime, Place, Stored};
-use aegis_shared::{Error, Result, record};
+use aegis_shared::store::{Claim, Key, OneTime, Stored};
+use aegis_shared::{Error, Result};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -24,23 +24,6 @@ pub fn routes(api: &mut Api) {
     manage::routes(api);
     sign_in::routes(api);
 }
-
-/// It counts only while its id is on its user's list.
-#[derive(Clone, Serialize, Deserialize)]
-struct StoredPasskey {
-    user_id: UserId,
-    /// The digest of the credential id.
-    id: Digest,
-    name: Label,
-    /// webauthn-rs's `Credential`, as JSON.
-    credential: String,
-    created_at: Time,
-    last_used_at: Option<Time>,
-    /// That of the session that added it. It holds for as long as a tenant backs the passkey.
-    ceiling: Option<Ceiling>,
-}
-
-record!(StoredPasskey, "PASSKEY", |passkey| Place::within(&passkey.user_id, &passkey.id));
 
 /// A challenge that was handed out.
 #[derive(Clone, Serialize, Deserialize)]

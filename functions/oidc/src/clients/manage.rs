@@ -1,6 +1,6 @@
 //! Clients, as their admins set them up.
 
-use aegis_shared::http::{Access, Api, Created, Cx, InTenant, Json, Listing, NoContent, Query, Reply};
+use aegis_shared::http::{Access, Api, Created, Cx, InTenant, Json, Listing, NoContent, Query, Reply, Revealing};
 use aegis_shared::model::audit::Entry;
 use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{ClientId, TenantId, check_chosen, looks_generated};
@@ -177,7 +177,7 @@ async fn update(cx: Cx, who: Principal, Json(given): Json<ClientChange>) -> Resu
     .await
 }
 
-async fn rotate(cx: Cx, who: Principal, Json(given): Json<SecretRotation>) -> Result<Reply<ClientView>> {
+async fn rotate(cx: Cx, who: Principal, Json(given): Json<SecretRotation>) -> Result<Revealing<ClientView, 200>> {
     let overlap = given.overlap_seconds.map_or(DAY, i64::from);
     ensure!(overlap <= 30 * DAY, Error::field("overlap_seconds", "must be 30 days at most"));
     cx.retry(|| async {
@@ -191,7 +191,7 @@ async fn rotate(cx: Cx, who: Principal, Json(given): Json<SecretRotation>) -> Re
             .for_each(|old| old.expires_at = Some(old.expires_at.map_or(end, |sooner| sooner.min(end))));
         let secret = add_secret(&cx, &mut client).ok_or_else(|| Error::conflict("This client has no secret"))?;
         let shown = view(&cx, client.clone(), Some(secret)).await?;
-        save(&cx, &who, Event::OauthClientSecretRotated, Some(&stored), &client).await.map(|()| Reply(shown))
+        save(&cx, &who, Event::OauthClientSecretRotated, Some(&stored), &client).await.map(|()| Revealing(shown))
     })
     .await
 }

@@ -199,9 +199,10 @@ impl Client {
         listed.map(Some).ok_or_else(|| refusal("invalid_target", &format!("The resource is not among {list}")))
     }
 
-    /// A client that is known by its document may ask for any scope. Its user is always asked.
+    /// A client that is known by its document may have any scope but those that take an admin's say. Its user is asked.
     pub fn may_have(&self, scope: &str) -> bool {
-        self.scopes.iter().any(|known| known == scope) || (self.document.is_some() && is_scope(scope))
+        self.scopes.iter().any(|known| known == scope)
+            || (self.document.is_some() && is_scope(scope) && !FURTHER_SCOPES.contains(&scope))
     }
 
     /// Those of `scopes` that the client may have, once each, and in the order of its registration.
@@ -249,7 +250,10 @@ impl Client {
     /// Asking for none means all of the client's. OpenID scopes that we do not serve are ignored (Core, section 3.1.2.1).
     pub fn granted_scopes(&self, requested: Option<&str>) -> Result<Vec<String>> {
         let Some(requested) = requested else { return Ok(self.scopes.clone()) };
-        let ignored = |scope: &str| ["address", "phone", "offline_access"].contains(&scope);
+        let ignored = |scope: &str| {
+            ["address", "phone", "offline_access"].contains(&scope)
+                || (self.document.is_some() && FURTHER_SCOPES.contains(&scope))
+        };
         if let Some(unknown) = requested.split_whitespace().find(|scope| !ignored(scope) && !self.may_have(scope)) {
             // RFC 6749 allows only some of ASCII in a description.
             let shown: String =

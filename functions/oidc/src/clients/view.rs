@@ -1,6 +1,7 @@
 //! A client on the wire.
 
 use aegis_shared::Result;
+use aegis_shared::http::Reveals;
 use aegis_shared::model::app::claim_map::ClaimMap;
 use aegis_shared::model::id::{ClientId, TenantId};
 use aegis_shared::model::name::Label;
@@ -43,6 +44,10 @@ pub struct ClientView {
     claims: ClaimMap,
     rate_limit_per_minute: Option<u32>,
     created_at: Time,
+}
+
+impl Reveals for ClientView {
+    const SECRET_FIELD: &'static str = "client_secret";
 }
 
 pub async fn view(cx: &Context, client: Client, client_secret: Option<Secret>) -> Result<ClientView> {

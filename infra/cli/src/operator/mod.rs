@@ -5,6 +5,7 @@ mod client;
 pub mod doctor;
 mod download;
 pub mod emergency;
+mod import;
 pub mod saml;
 mod text_file;
 pub mod users;

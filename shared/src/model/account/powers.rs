@@ -60,6 +60,18 @@ impl User {
         self.confirm_address();
     }
 
+    /// Takes back the platform's word on an account that nobody has used, which is then its one tenant's to hold.
+    pub fn doubt_address(&mut self) {
+        (self.email_verified, self.marks.custody) = (false, None);
+        self.pin_custody();
+    }
+
+    /// Whether nobody has signed in to the account, or set or reset anything in it, since it was imported.
+    pub fn is_as_imported(&self) -> bool {
+        let own_password = self.password.as_ref().is_some_and(|password| !password.imported);
+        self.last_login_at.is_none() && self.session_epoch == 0 && !own_password
+    }
+
     pub(super) fn confirm_address(&mut self) {
         (self.email_verified, self.marks.address_moved_by) = (true, None);
         self.identities.iter_mut().for_each(|identity| identity.hands_over = false);

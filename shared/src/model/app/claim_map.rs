@@ -106,17 +106,24 @@ impl Subject<'_> {
         }
     }
 
+    /// Groups and the role's name share one list, and writing a group falls under no level rule. So a group cannot have
+    /// the name of a role that the user lacks.
+    fn apart_from_roles(&self, group: &str) -> String {
+        let role = self.tenant.and_then(|tenant| tenant.all_roles().find(|role| role.name.eq_ignore_ascii_case(group)));
+        if role.is_some_and(|role| role.id != self.role.id) { format!("group:{group}") } else { group.to_owned() }
+    }
+
     /// The role's name, what admins have written, and what the provider of this sign-in said.
     pub fn groups(&self, reader: Reader<'_>) -> Vec<String> {
         let mut names = vec![self.role_name(reader)];
         let noted = self.user.iter().flat_map(|user| &user.notes).map(|notes| (&notes.tenant_id, &notes.groups));
         let asserted = self.proof.and_then(|proof| proof.groups.as_ref()).map(|said| (&said.tenant_id, &said.names));
         for (realm, groups) in noted.chain(asserted) {
-            let groups = groups.iter().map(|name| name.as_str());
+            let groups = groups.iter().map(|name| self.apart_from_roles(name.as_str()));
             match realm {
-                None if reader.realm().is_none() => names.extend(groups.map(str::to_owned)),
+                None if reader.realm().is_none() => names.extend(groups),
                 Some(id) if self.tenant.is_some_and(|tenant| tenant.id == *id) => {
-                    names.extend(groups.map(|name| reader.tenants_name(id, name)));
+                    names.extend(groups.map(|name| reader.tenants_name(id, &name)));
                 }
                 _ => {}
             }

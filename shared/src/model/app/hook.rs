@@ -71,6 +71,18 @@ pub struct HookFailure {
     pub request_id: RequestId,
 }
 
+/// A part of the count of users for whom `verify_password` has vouched.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct MovedUsers {
+    pub shard: u32,
+    pub count: u64,
+}
+
+impl MovedUsers {
+    /// So that first sign-ins seldom wait for each other.
+    pub const SHARDS: u32 = 16;
+}
+
 /// A hook's answer, checked.
 #[derive(Clone, Default)]
 pub struct Verdict {
@@ -106,6 +118,8 @@ pub struct Said {
     pub tenant_id: Option<TenantId>,
     pub role: Option<String>,
     pub must_change_password: Option<bool>,
+    /// The old system would ask for more than the password.
+    pub has_second_factor: Option<bool>,
 }
 
 impl Said {
