@@ -1,4 +1,4 @@
-"""Users arrive with hashes that the real Django and passlib made, and sign in with their old passwords."""
+"""Users arrive with hashes that the real Django, passlib and Werkzeug made, and sign in with their old passwords."""
 
 import base64
 import csv
@@ -9,14 +9,16 @@ import os
 import unicodedata
 
 import argon2
+import bcrypt
 import pyotp
 import pytest
 from django.contrib.auth import hashers
 from passlib import hash as passlib
+from werkzeug.security import generate_password_hash
 
 from support.client import PASSWORD
 
-# Short for our policy, and changed by Unicode normalisation, which neither library applies.
+# Short for our policy, and changed by Unicode normalisation, which none of the libraries applies.
 OLD_PASSWORD = "cafe\u0301 \ufb01ve"
 
 
@@ -58,8 +60,8 @@ def phc_pbkdf2(password):
 passlib.argon2.get_backend()
 passlib.bcrypt.get_backend()
 
-# Costs are low, to be quick. The libraries' own defaults are only imported, further down.
-FORMATS = {
+# Costs are low, to be quick. These schemes' own defaults are only imported, further down.
+CHEAP = {
     "django-pbkdf2-sha256": django(hashers.PBKDF2PasswordHasher, iterations=1000),
     "django-pbkdf2-sha1": django(hashers.PBKDF2SHA1PasswordHasher, iterations=1000),
     "django-argon2": django(hashers.Argon2PasswordHasher, memory_cost=1024),
@@ -83,6 +85,23 @@ FORMATS = {
     ),
 }
 
+# Spring Security is Java's. It writes a label before the usual form, so other libraries make that here.
+AT_DEFAULTS = {
+    "werkzeug-scrypt": lambda password: generate_password_hash(password, "scrypt"),
+    "werkzeug-pbkdf2": lambda password: generate_password_hash(password, "pbkdf2"),
+    # WordPress's and phpBB's costs. passlib's own takes seconds in a debug build, and is only imported.
+    "phpass-wordpress": passlib.phpass.using(rounds=13).hash,
+    "phpass-phpbb": passlib.phpass.using(ident="H", rounds=11).hash,
+    "ldap-ssha": passlib.ldap_salted_sha1.hash,
+    "ldap-ssha256": passlib.ldap_salted_sha256.hash,
+    "ldap-ssha512": passlib.ldap_salted_sha512.hash,
+    "spring-bcrypt": lambda password: "{bcrypt}" + bcrypt.hashpw(password.encode(), bcrypt.gensalt()).decode(),
+    "spring-argon2": lambda password: "{argon2}" + argon2.PasswordHasher().hash(password),
+    "spring-ldap": lambda password: "{ldap}" + passlib.ldap_salted_sha1.hash(password),
+}
+
+FORMATS = CHEAP | AT_DEFAULTS
+
 
 def upload(dev, *rows):
     file = io.StringIO()
@@ -98,7 +117,8 @@ def stored_hash(dev, email):
 @pytest.mark.parametrize("name", FORMATS)
 def test_the_old_password_signs_in_and_its_hash_is_upgraded(dev, name):
     email, imported = f"{name}@example.com", FORMATS[name](OLD_PASSWORD)
-    assert upload(dev, (email, imported, "")) == {"created": 1, "skipped": 0, "failed": 0, "errors": []}
+    report = upload(dev, (email, imported, ""))
+    assert (report["created"], report["errors"], report["warnings"]) == (1, [], [])
 
     assert dev.login(email, OLD_PASSWORD + "!").status == 401
     assert stored_hash(dev, email) == imported
@@ -112,7 +132,8 @@ def test_the_old_password_signs_in_and_its_hash_is_upgraded(dev, name):
 
 def test_the_libraries_default_costs_are_accepted(dev):
     classes = [hashers.PBKDF2PasswordHasher, hashers.Argon2PasswordHasher, hashers.ScryptPasswordHasher]
-    makers = [*map(django, classes), passlib.argon2.hash, passlib.bcrypt.hash, passlib.scrypt.hash]
+    handlers = [passlib.argon2, passlib.bcrypt, passlib.scrypt, passlib.phpass]
+    makers = [*map(django, classes), *(handler.hash for handler in handlers)]
     report = upload(dev, *[(f"default{index}@example.com", make(PASSWORD), "") for index, make in enumerate(makers)])
     assert (report["created"], report["errors"]) == (len(makers), [])
 
