@@ -26,8 +26,18 @@ declare namespace Api {
     last_login_at: string | null; held_by: string | null; preferences: Fields; external_id: string | null;
     attributes: Fields; groups: string[];
   }
+  interface RowNote { row: number; detail: string }
+  interface ImportSummary {
+    rows: number; users: number; disabled: number; unverified: number; with_password: number;
+    must_change_password: number; with_second_factor: number; warnings: number;
+  }
+  interface PreviewedUser {
+    row: number; id: string | null; email: string; name: string | null; status: User["status"]; email_verified: boolean;
+    has_password: boolean; has_second_factor: boolean;
+  }
   interface ImportReport {
-    created: number; skipped: number; failed: number; errors: { row: number; detail: string }[]; next_row?: number;
+    source: string; created: number; updated: number; skipped: number; failed: number; errors: RowNote[];
+    warnings: RowNote[]; ignored_columns: string[]; summary: ImportSummary; preview: PreviewedUser[]; next_row?: number;
   }
   interface Tenant {
     id: string; name: string; status: "active" | "suspended"; require_mfa: boolean; attributes: Fields; created_at: string;
@@ -163,6 +173,23 @@ declare namespace Ui {
     secret?: (answer: any) => Secret | undefined;
     done?: string;
     next?: (answer: any) => string;
+  }
+
+  type Bytes = Uint8Array<ArrayBuffer>;
+  interface FileShape { kind: "table" | "firebase" | "lines" | "document"; delimiter: string }
+
+  interface FileRow {
+    /** The line on which it starts, or its place in a JSON list. */
+    number: number;
+    /** As it is sent, or null if it is too large. */
+    text: string | null;
+    /** Read only to look for repeats. */
+    fields?: unknown;
+  }
+
+  interface ImportOptions {
+    file: Blob; encoding: string | null; source: string | null; dry_run: boolean; update: boolean; keep_ids?: boolean;
+    tenant_id?: string | null; hash_config?: string | null;
   }
 
   type Column<T> = [heading: string, cell: (item: T) => Child];

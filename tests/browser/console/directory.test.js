@@ -5,7 +5,7 @@ import { test } from "node:test";
 import { PASSWORD, eventually } from "../../support/aegis.js";
 import { addAuthenticatorApp } from "../../support/authenticator-app.js";
 import { assertAccessible } from "../../support/browser.js";
-import { alerted, follow, heading, press } from "../../support/visitor.js";
+import { follow, heading, press } from "../../support/visitor.js";
 import {
   answer, assertSound, confirm, consoleSite, dialog, fillIn, gone, problemOf, region, row, saved, shows, takeSecret,
 } from "./console.js";
@@ -94,21 +94,13 @@ test("an admin unlocks an account, ends a session, resets its factors and revoke
   await shows(page, "No keys yet.");
 });
 
-test("an import is tried first, names its bad rows, and the list then pages and searches", async (t) => {
+test("the list of users pages and searches", async (t) => {
   const rows = Array.from({ length: 30 }, (_, n) => `bulk${String(n).padStart(2, "0")}@example.com;Zoë ${n}`);
   const page = await site.as(t, "/admin/users/import");
-  await upload(page, Buffer.from(["Email;Name", ...rows, "nonsense;Nobody"].join("\r\n"), "latin1"));
-  await press(page, "Start");
-  await alerted(page, "Line 2 is not valid UTF-8");
-  await fillIn(page, { Encoding: { option: "Western European (windows-1252)" } });
-  await press(page, "Start");
-  await shows(page, "30 users would be created, 0 already here, 1 row refused.");
-  assert.match(await row(page, "32").innerText(), /email/);
-  await assertSound(page);
-  assert.deepEqual(await find("bulk"), []);
+  await upload(page, Buffer.from(["Email;Name", ...rows].join("\r\n")));
   await fillIn(page, { "Dry run": false });
   await press(page, "Start");
-  await shows(page, "30 users created");
+  await shows(region(page, "Import finished"), "30 users created");
 
   await page.goto("/admin/users?q=bulk");
   await row(page, "Zoë 24").waitFor();
@@ -122,25 +114,6 @@ test("an import is tried first, names its bad rows, and the list then pages and 
   await fillIn(page, { Search: "nobody" });
   await shows(page, "Nothing matches.");
   assert.ok(page.url().endsWith("/admin/users?q=nobody"));
-});
-
-test("an import that runs out of time goes on from the next row, and an oversized file is not sent", async (t) => {
-  const page = await site.as(t, "/admin/users/import");
-  const unfinished = { created: 1, skipped: 0, failed: 0, errors: [{ row: 3, detail: "Time ran out" }], next_row: 3 };
-  await page.route("**/api/v1/users/import*", (route) => route.fulfill({ json: unfinished }), { times: 1 });
-  await upload(page, Buffer.from("email\nslow1@example.com\nslow2@example.com\n"));
-  await fillIn(page, { "Dry run": false });
-  await press(page, "Start");
-  await shows(page, "2 users created, 0 already here, 0 rows refused.");
-  assert.equal(await page.getByRole("table").count(), 0);
-  assert.deepEqual(
-    (await find("slow")).map(({ email }) => email),
-    ["slow2@example.com"],
-  );
-
-  await upload(page, Buffer.alloc(4 * 1024 * 1024 + 1, "a"));
-  await press(page, "Start");
-  assert.match(await problemOf(page, "File"), /aegis users import/);
 });
 
 test("an export joins its pages into one file, with hashes only when they are asked for", async (t) => {

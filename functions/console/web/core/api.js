@@ -15,12 +15,14 @@ export class ApiError extends Error {
   /**
    * @param {number} status 0 when nothing answered
    * @param {{detail: string, fields?: Record<string, string>, request_id?: string}} body
+   * @param {number} retryAfter in seconds, or 0 if the answer does not say
    */
-  constructor(status, { detail, fields = {}, request_id }) {
+  constructor(status, { detail, fields = {}, request_id }, retryAfter = 0) {
     super(EXPLANATIONS.get(detail) ?? detail);
     this.status = status;
     this.fields = fields;
     this.requestId = request_id;
+    this.retryAfter = retryAfter;
     this.needsSignIn = detail === "RECENT_SIGN_IN_REQUIRED" || detail === "MFA_REQUIRED";
     this.needsOwnSignIn = status === 403 && detail.startsWith(OWN_SIGN_IN_REQUIRED);
   }
@@ -71,10 +73,11 @@ export function leave(url) {
  * @param {string} method
  * @param {string} path under /api/v1
  * @param {object} [body] a file is sent as it is
+ * @param {Record<string, string>} [more] headers
  */
-export async function attempt(method, path, body) {
+export async function attempt(method, path, body, more) {
   const isJson = body !== undefined && !(body instanceof Blob);
-  const headers = { ...(isJson && { "Content-Type": "application/json" }), ...(tenant && { "X-Tenant-Id": tenant }) };
+  const headers = { ...(isJson && { "Content-Type": "application/json" }), ...(tenant && { "X-Tenant-Id": tenant }), ...more };
   try {
     return await fetch(`/api/v1${path}`, { method, headers, body: isJson ? JSON.stringify(body) : body });
   } catch {
@@ -88,19 +91,19 @@ export async function accepted(response) {
   // The gateway's own errors are not in our format.
   const body = { detail: `The service answered ${response.status}.`, ...(await response.json().catch(() => ({}))) };
   if (body.detail === "PASSWORD_CHANGE_REQUIRED") return leave(andBack("/change-password"));
-  throw new ApiError(response.status, body);
+  throw new ApiError(response.status, body, Number(response.headers.get("Retry-After")) || 0);
 }
 
 /**
  * Only a 401 means signed out: an outage during the refresh is an error like any other.
  * @type {typeof attempt}
  */
-export async function request(method, path, body) {
-  let response = await attempt(method, path, body);
+export async function request(method, path, body, more) {
+  let response = await attempt(method, path, body, more);
   if (response.status === 401) {
     refreshing ??= attempt("POST", "/auth/refresh", {}).finally(() => (refreshing = undefined));
     const refreshed = await refreshing;
-    response = refreshed.ok ? await attempt(method, path, body) : refreshed.clone();
+    response = refreshed.ok ? await attempt(method, path, body, more) : refreshed.clone();
   }
   return response.status === 401 ? leave(andBack("/login")) : accepted(response);
 }

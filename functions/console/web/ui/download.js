@@ -18,6 +18,17 @@ export const FORMAT = {
 };
 
 /**
+ * @param {string} name to which today's date is added
+ * @param {string} extension
+ * @param {Blob} content
+ */
+export function save(name, extension, content) {
+  const href = URL.createObjectURL(content);
+  h("a", { href, download: `${name}-${new Date().toISOString().slice(0, 10)}.${extension}` }).click();
+  setTimeout(() => URL.revokeObjectURL(href), KEPT_MS);
+}
+
+/**
  * Saves nothing unless every page came, so that a part is never taken for the whole.
  * @param {string} name
  * @param {string} path
@@ -33,7 +44,5 @@ export async function download(name, path, query) {
     cursor = response.headers.get("X-Next-Cursor");
     if (cursor) notify(`Exporting page ${pages.length + 1}…`);
   } while (cursor);
-  const href = URL.createObjectURL(new Blob(pages));
-  h("a", { href, download: `${name}-${new Date().toISOString().slice(0, 10)}.${query.format}` }).click();
-  setTimeout(() => URL.revokeObjectURL(href), KEPT_MS);
+  save(name, String(query.format), new Blob(pages));
 }
