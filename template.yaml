@@ -132,6 +132,17 @@ Parameters:
     Description: Whether anyone may create an account.
     Default: "false"
     AllowedValues: ["true", "false"]
+  TenantSelfService:
+    Type: String
+    Description: Whether a user may make a tenant and own it.
+    Default: "false"
+    AllowedValues: ["true", "false"]
+  MaxTenantsPerUser:
+    Type: Number
+    Description: How many tenants one user may make.
+    Default: 5
+    MinValue: 1
+    MaxValue: 20
   AccessTokenExpireMinutes:
     Type: Number
     Description: Life of an access token.
@@ -323,6 +334,8 @@ Globals:
         BRAND_NAME: !Ref BrandName
         BRAND_COLOR: !Ref BrandColor
         REGISTRATION_ENABLED: !Ref RegistrationEnabled
+        TENANT_SELF_SERVICE: !Ref TenantSelfService
+        MAX_TENANTS_PER_USER: !Ref MaxTenantsPerUser
         ACCESS_TOKEN_EXPIRE_MINUTES: !Ref AccessTokenExpireMinutes
         REFRESH_TOKEN_EXPIRE_DAYS: !Ref RefreshTokenExpireDays
         REFRESH_REUSE_GRACE_SECONDS: !Ref RefreshReuseGraceSeconds
@@ -468,6 +481,7 @@ Resources:
       Settings:
         [!Ref Architecture, !Ref DomainName, !Ref PublicUrl, !Ref CorsOrigins, !Ref CookieDomain, !Ref SecureCookies,
          !Ref FrontendUrl, !Ref BrandName, !Ref BrandColor, !Ref RegistrationEnabled, !Ref AccessTokenExpireMinutes,
+         !Ref TenantSelfService, !Ref MaxTenantsPerUser,
          !Ref RefreshTokenExpireDays, !Ref RefreshReuseGraceSeconds, !Ref SessionCookieAge, !Ref SessionIdleSeconds,
          !Ref MaxConcurrentSessions, !Ref PasswordMinLength, !Ref PasswordRequireUppercase,
          !Ref PasswordRequireLowercase, !Ref PasswordRequireDigit, !Ref PasswordRequireSpecial,
@@ -641,7 +655,7 @@ Resources:
                 ForAllValues:StringLike:
                   dynamodb:LeadingKeys:
                     ["CLAIM#*", "ATTEMPTS#*", "PENDING#*", "LINK#*", "CEREMONY#*", "PASSKEY#*", "SIGNIN#*", "KEYREVIEW#*",
-                     "MOVED#*", "USER#*", "TENANT#*", "IPBLOCKS#*", "PUBLICKEYS#*", "SETTINGS#*"]
+                     "MOVED#*", "INVITATION#*", "USER#*", "TENANT#*", "IPBLOCKS#*", "PUBLICKEYS#*", "SETTINGS#*"]
             - Effect: Allow
               Action: [dynamodb:PutItem]
               Resource: !GetAtt MainTable.Arn
@@ -649,14 +663,14 @@ Resources:
                 ForAllValues:StringLike:
                   dynamodb:LeadingKeys:
                     ["USER#*", "CLAIM#*", "MEMBER#*", "SESSION#*", "REVOKED#*", "ATTEMPTS#*", "PENDING#*",
-                     "CEREMONY#*", "PASSKEY#*", "TICKET#*", "JOB#*", "KEYREVIEW#*", "SPENTID#*", "MOVED#*"]
+                     "CEREMONY#*", "PASSKEY#*", "TICKET#*", "JOB#*", "KEYREVIEW#*", "SPENTID#*", "MOVED#*", "INVITATION#*"]
             - Effect: Allow
               Action: [dynamodb:DeleteItem]
               Resource: !GetAtt MainTable.Arn
               Condition:
                 ForAllValues:StringLike:
                   dynamodb:LeadingKeys:
-                    ["PENDING#*", "LINK#*", "CEREMONY#*", "PASSKEY#*", "CLAIM#*", "UPSTREAM#*", "KEYREVIEW#*"]
+                    ["PENDING#*", "LINK#*", "CEREMONY#*", "PASSKEY#*", "CLAIM#*", "UPSTREAM#*", "KEYREVIEW#*", "INVITATION#*"]
             - Effect: Allow
               Action: [dynamodb:Query]
               Resource: !Sub "${MainTable.Arn}/index/list"
@@ -736,7 +750,7 @@ Resources:
                 ForAllValues:StringLike:
                   dynamodb:LeadingKeys:
                     ["CLAIM#*", "ATTEMPTS#*", "RESOURCE#*", "WEBHOOK#*", "DELIVERY#*", "NOTIFICATION#*", "REMOVAL#*",
-                     "HOOKFAILURE#*", "SPENTID#*", "MOVED#*", "PASSKEY#*"]
+                     "HOOKFAILURE#*", "SPENTID#*", "MOVED#*", "PASSKEY#*", "INVITATION#*"]
             - Effect: Allow
               Action: [dynamodb:Query]
               Resource: !GetAtt MainTable.Arn
@@ -751,20 +765,20 @@ Resources:
                   dynamodb:LeadingKeys:
                     ["USER#*", "CLAIM#*", "MEMBER#*", "TENANT#*", "RESOURCE#*", "IPBLOCKS#*", "WEBHOOK#*",
                      "DELIVERY#*", "NOTIFICATION#*", "JOB#*", "REMOVAL#*", "ATTEMPTS#*", "SETTINGS#*", "SPENTID#*",
-                     "PASSKEY#*"]
+                     "PASSKEY#*", "INVITATION#*"]
             - Effect: Allow
               Action: [dynamodb:DeleteItem]
               Resource: !GetAtt MainTable.Arn
               Condition:
                 ForAllValues:StringLike:
                   dynamodb:LeadingKeys:
-                    ["USER#*", "CLAIM#*", "MEMBER#*", "TENANT#*", "RESOURCE#*", "WEBHOOK#*", "UPSTREAM#*"]
+                    ["USER#*", "CLAIM#*", "MEMBER#*", "TENANT#*", "RESOURCE#*", "WEBHOOK#*", "UPSTREAM#*", "INVITATION#*"]
             - Effect: Allow
               Action: [dynamodb:Query]
               Resource: !Sub "${MainTable.Arn}/index/list"
               Condition:
                 ForAllValues:StringLike:
-                  dynamodb:LeadingKeys: ["USERS#*", "MEMBERS#*", "TENANTS#*", "WEBHOOKS#*", "NOTIFICATIONS#*"]
+                  dynamodb:LeadingKeys: ["USERS#*", "MEMBERS#*", "TENANTS#*", "WEBHOOKS#*", "NOTIFICATIONS#*", "INVITATIONS#*"]
             - Effect: Allow
               Action: [dynamodb:ConditionCheckItem]
               Resource: !GetAtt MainTable.Arn
@@ -1441,6 +1455,15 @@ Resources:
   RouteApiInvitations:
     Type: AWS::ApiGatewayV2::Route
     Properties: {ApiId: !Ref Api, RouteKey: "ANY /api/v1/invitations", Target: !Sub "integrations/${AdminIntegration}"}
+  RouteApiInvitationsBelow:
+    Type: AWS::ApiGatewayV2::Route
+    Properties: {ApiId: !Ref Api, RouteKey: "ANY /api/v1/invitations/{proxy+}", Target: !Sub "integrations/${AdminIntegration}"}
+  RouteApiAuthTenants:
+    Type: AWS::ApiGatewayV2::Route
+    Properties: {ApiId: !Ref Api, RouteKey: "ANY /api/v1/auth/tenants", Target: !Sub "integrations/${AdminIntegration}"}
+  RouteOrganisationsNew:
+    Type: AWS::ApiGatewayV2::Route
+    Properties: {ApiId: !Ref Api, RouteKey: "ANY /organisations/new", Target: !Sub "integrations/${AdminIntegration}"}
   RouteApiSettings:
     Type: AWS::ApiGatewayV2::Route
     Properties: {ApiId: !Ref Api, RouteKey: "ANY /api/v1/settings", Target: !Sub "integrations/${AdminIntegration}"}

@@ -13,13 +13,13 @@ const RULES: &str = "
     open           POST   /auth/login$ /auth/refresh$ /auth/register$ /auth/verify-email$ /auth/password-reset/ /auth/magic-link/
     open           POST   /auth/mfa/verify$ /auth/webauthn/login/ /auth/invitations/accept$ /sso/callback$
     open           GET    /sso/login$ /sso/metadata$ /sso/oauth/
-    open           *      ~/oauth/authorize$ ~/oauth/consent$ ~/oauth/device$ ~/oauth/logout
+    open           *      ~/oauth/authorize$ ~/oauth/consent$ ~/oauth/device$ ~/oauth/logout ~/oauth/return$ ~/organisations/new$
     client         POST   ~/oauth/token$ ~/oauth/introspect$ ~/oauth/revoke$ ~/oauth/device_authorization$
     delegated      *      ~/oauth/userinfo$
     service        POST   /auth/introspect$ /audit-logs$
     anyone         *      /resources/ /authz/check$
     session        *      /auth/logout$ /auth/change-password$ /auth/sessions /auth/socket-ticket$ /auth/mfa/ /auth/webauthn/
-    session        *      /sso/connections$ /sso/identities /oauth/consents /auth/memberships/
+    session        *      /sso/connections$ /sso/identities /oauth/consents /auth/memberships/ /auth/tenants$
     tenant_admin   PATCH  /api-keys/{id}$
     readonly       *      /auth/me$ /api-keys$ /api-keys/{id}$ /devices$ /devices/{id}
     admin          GET    /hooks
@@ -28,7 +28,7 @@ const RULES: &str = "
     admin          DELETE /tenants/{id}$
     tenant_owner   PATCH  /tenants/{id}$
     tenant_manager GET    /tenants/{id}$ /tenants/{id}/roles$
-    tenant_manager *      /users$ /users/import$ /users/export$ /users/{id} /invitations$ /rbac/ /tenants/{id}/users
+    tenant_manager *      /users$ /users/import$ /users/export$ /users/{id} /invitations /rbac/ /tenants/{id}/users
     tenant_admin   *      /tenants/{id}/roles /auth/service-keys /enrollment-tokens /webhooks /sso/config$ /sso/providers /oauth/clients
     tenant_admin   *      /audit-logs$ /audit-logs/export$ /audit-logs/seal$ /notifications /overview$
 ";
@@ -167,6 +167,7 @@ async fn another_tenants_admin_reaches_nothing_of_ours() {
         ("/users", pat.id.clone()),
         ("/tenants", ours.clone()),
         ("/resources", "report".to_owned()),
+        ("/invitations", w.post("/invitations", json!({"email": "guest@example.com"})).by(&owner).await.text("id")),
         ("/api-keys", w.key(&pat, "read").await.text("id")),
         ("/auth/service-keys", make("/auth/service-keys", json!({"name": "k"}), "id").await),
         ("/enrollment-tokens", make("/enrollment-tokens", json!({"user_id": pat.id}), "id").await),

@@ -71,4 +71,8 @@ async fn a_sign_in_on_one_tenants_page_is_in_that_tenants_log_alone() {
     for event in ["auth.login", "auth.logout", "session.expired"] {
         assert_eq!(w.audited(event).await[0]["tenant_id"], json!(b), "{event}");
     }
+    w.submit(&jar, "~/magic-link", &[("email", &pat.email), ("tenant_id", &b)]).await.is(200);
+    w.submit(&jar, "~/magic-link/confirm", &[("token", &w.mailed_token(&pat.email).await)]).await.is(302);
+    let latest = w.audited("auth.login").await.remove(0);
+    assert_eq!(json!([latest["tenant_id"], latest["details"]["auth_method"]]), json!([b, "magic_link"]));
 }

@@ -72,7 +72,18 @@ async fn every_kind_of_gateway_gets_its_own_form_of_yes() {
         );
         assert_eq!(
             context.keys().collect::<Vec<_>>(),
-            ["auth_method", "email", "permissions", "role", "session_id", "tenant_id", "user_id"]
+            [
+                "amr",
+                "auth_method",
+                "auth_time",
+                "email",
+                "email_verified",
+                "permissions",
+                "role",
+                "session_id",
+                "tenant_id",
+                "user_id"
+            ]
         );
         assert_eq!(answer.get("isAuthorized").is_some(), name.contains("v2-request"), "{name}");
         let policy = ask(&w, &[("AUTHORIZER_RESPONSE", "policy")], event.clone()).await.unwrap();

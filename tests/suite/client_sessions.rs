@@ -143,3 +143,23 @@ async fn a_client_is_told_of_each_way_in_which_its_session_ends_and_of_no_other(
     let private = json!({"name": "c", "redirect_uris": [REDIRECT], "backchannel_logout_uri": receiver.url});
     w.post("/oauth/clients", private).by(&owner).await.says(400, "private");
 }
+
+#[tokio::test]
+async fn a_tenants_client_is_told_of_a_removed_member_whose_tokens_stay_dead() {
+    let ((w, a, b), receiver) = (company::rivals().await, Receiver::start().await);
+    let client = w.client_of(&b.owner, json!({"backchannel_logout_uri": format!("{}/out", receiver.url)})).await;
+    let pat = w.member(&a.id, "user").await;
+    w.grant(&pat, &b.id, "user").await;
+    let jar = w.browser(&pat.email).await;
+    let page = client.ask(&w, &jar, "").await.is(200);
+    let fields = [("decision", "allow"), ("csrfmiddlewaretoken", &page.field("csrfmiddlewaretoken"))];
+    let code = w.form(&format!("~/oauth/consent?{}", client.request()), &fields).jar(&jar).await.redirected("code");
+    let token = client.redeem(&w, &code).await.is(200).text("access_token");
+    w.delete(&format!("/tenants/{}/users/{}", b.id, pat.id)).by(&b.owner).await.is(204);
+    w.tick().await;
+    w.grant(&pat, &b.id, "user").await;
+    assert_eq!((receiver.received("/out").len(), w.demo(&token).await), (1, 401));
+
+    let claimant = w.client_of(&b.owner, json!({"scopes": ["platform.users.manage", "calendar"]})).await;
+    assert_eq!(claimant.own_token(&w).await["scope"], "calendar");
+}

@@ -112,11 +112,25 @@ async fn prepare(w: &World, flow: &str, pat: &Person, idp: &saml::Idp) -> Case {
             let client = w.client_of(&w.root, json!({"role": "admin"})).await;
             case(w.get("/tenants").by(client.own_token(w).await.text("access_token")), 200, None)
         }
+        "make a tenant" => case(w.post("/auth/tenants", json!({"name": "Own"})).by(w.user().await), 201, None),
+        "invite" => case(w.post("/invitations", json!({"email": user().await})).by(&w.root), 202, None),
+        "list invitations" | "send again" | "withdraw" | "accept" => {
+            let email = format!("guest.{}", user().await);
+            let id = w.post("/invitations", json!({"email": email})).by(&w.root).await.is(202).text("id");
+            let acceptance = json!({"token": w.mailed_token(&email).await, "password": PASSWORD});
+            match flow {
+                "list invitations" => case(w.get("/invitations").by(&w.root), 200, None),
+                "send again" => case(w.call("POST", &format!("/invitations/{id}/resend")).by(&w.root), 202, None),
+                "withdraw" => case(w.delete(&format!("/invitations/{id}")).by(&w.root), 204, Some(404)),
+                _ => case(w.post("/auth/invitations/accept", acceptance), 200, Some(400)),
+            }
+        }
+        "back to the app" => case(w.get(&format!("~/oauth/return?client_id={}", w.client().await.id)), 302, None),
         _ => unreachable!(),
     }
 }
 
-const FLOWS: [&str; 30] = [
+const FLOWS: [&str; 37] = [
     "sign in",
     "wrong password",
     "refresh",
@@ -145,6 +159,13 @@ const FLOWS: [&str; 30] = [
     "change settings",
     "define a role",
     "manage as a client",
+    "make a tenant",
+    "invite",
+    "list invitations",
+    "send again",
+    "withdraw",
+    "accept",
+    "back to the app",
     "set a hook",
     "move in",
 ];
@@ -190,7 +211,12 @@ async fn every_flow_stays_right(fault: Fault, flows: &[&str]) {
         &[
             limits.as_slice(),
             impatient.as_slice(),
-            &[LIMITED, ("LOCKOUT_THRESHOLD", "3"), ("MAX_CONCURRENT_SESSIONS", "1000")],
+            &[
+                LIMITED,
+                ("TENANT_SELF_SERVICE", "true"),
+                ("LOCKOUT_THRESHOLD", "3"),
+                ("MAX_CONCURRENT_SESSIONS", "1000"),
+            ],
         ]
         .concat(),
     )

@@ -19,7 +19,8 @@ fn items(file: &str) -> Vec<Value> {
     fixture(file).lines().map(|line| serde_json::from_str(line).unwrap()).collect()
 }
 
-const ADDITIONS: [&str; 2] = ["../format-1-additions/worker.jsonl", "../format-1-additions/accounts.jsonl"];
+const ADDITIONS: [&str; 3] =
+    ["../format-1-additions/worker.jsonl", "../format-1-additions/accounts.jsonl", "../format-1-additions/apps.jsonl"];
 
 /// The deployment, at the moment when it was frozen, and what its users held.
 async fn thaw() -> (World, impl Fn(&str) -> String) {
@@ -175,4 +176,29 @@ async fn who_stands_behind_an_account_and_what_was_ended_stay_so() {
         .await
         .is(302);
     assert_eq!(w.demo(held("reviewed_key")).await, 401);
+}
+
+#[tokio::test]
+async fn what_an_app_was_built_on_stays() {
+    let (w, _) = thaw().await;
+    for item in items(ADDITIONS[2]) {
+        w.proxy.put(&item).await;
+    }
+    w.wait(30);
+    let held: Value = serde_json::from_str(&fixture("../format-1-additions/apps.json")).unwrap();
+    let held = |name: &str| held[name].as_str().unwrap();
+    let context = w.context_of(w.sign_in("moved@example.com").await.text("access_token")).await;
+    assert_eq!(json!([context["user_id"], context["plan"], context["role"]]), json!(["old-1", "gold", "editor"]));
+    let user = w.get("/users/old-1").by(held("backend_token")).await.is(200);
+    assert_eq!(json!([user["given_name"], user["groups"], user["preferences"]]), json!(["Mo", ["staff"], {"a": 1}]));
+    assert_eq!(w.demo(held("lasting_token")).await, 200);
+    assert_eq!(w.get("/invitations").by(&w.root).await.items()[0]["id"], held("invitation_id"));
+    let fields = [("token", held("invitation")), ("password", company::OWN_PASSWORD)];
+    assert!(w.submit(&Jar::default(), "~/invitation", &fields).await.header("location").contains("oauth%2Freturn"));
+    let hook = w.get("/hooks/verify_password").by(&w.root).await.is(200);
+    assert!(hook["users_moved"] == 2 && hook["last_failure"].is_object(), "{hook:?}");
+    let again = w.post("/users/import?keep_ids=true", json!({"id": "old-2", "email": "next@example.com"})).by(&w.root);
+    assert!(again.await.is(200).body.contains("once was"));
+    w.tick().await;
+    assert_eq!(w.proxy.items("JOB#").await.iter().filter(|job| job.to_string().contains("sessions_ended")).count(), 0);
 }

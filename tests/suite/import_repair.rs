@@ -145,3 +145,37 @@ async fn an_export_of_ours_keeps_ids_attributes_shared_roles_passkeys_and_identi
     let planted = json!({"email": "x@example.com", "recovery_codes": ["a"], "linked_identities": []});
     old.post("/users/import", planted).by(&a.owner).await.says(200, "only by the platform");
 }
+
+#[tokio::test]
+async fn update_vouches_for_nothing_that_a_tenant_has_planted() {
+    let (w, a, _) = rivals().await;
+    let planted = format!("email,password_hash\nplanted@example.com,{CHEAP_HASH}\n");
+    upload(&w, "", planted).by(&a.owner).await.is(200);
+    a.squat(&w, "used@example.com").await;
+    let file = "email,email_verified,external_id\nplanted@example.com,true,crm-1\nused@example.com,true,crm-2\n";
+    for query in ["update=true".to_owned(), format!("update=true&tenant_id={}", a.id)] {
+        assert_eq!(upload(&w, &query, file).by(&w.root).await.says(200, "gave it nothing")["updated"], 0);
+    }
+    // With the row's own password in place of the planted one, the planted app must not stay.
+    let with_app = "email,totp_secret\napp@example.com,GEZDGNBVGY3TQOJQ\n";
+    upload(&w, "", with_app).by(&a.owner).await.is(200);
+    let row = format!("email,email_verified,password_hash\napp@example.com,true,{CHEAP_HASH}\n");
+    assert_eq!(upload(&w, &format!("update=true&tenant_id={}", a.id), row).by(&w.root).await["updated"], 0);
+}
+
+#[tokio::test]
+async fn update_undoes_nothing_that_an_admin_has_changed_and_says_what_it_leaves() {
+    let w = World::start().await;
+    let file = "email,role,groups\npat@example.com,tenant_admin,admins\n";
+    upload(&w, "", file).by(&w.root).await.is(200);
+    let path = format!("/users/{}", user(&w, "pat@").await["id"].as_str().unwrap());
+    w.patch(&path, json!({"role": "user", "groups": []})).by(&w.root).await.is(200);
+    let report = upload(&w, "update=true", file).by(&w.root).await.says(200, "left as they are").says(200, "by hand");
+    let pat = user(&w, "pat@").await;
+    assert_eq!(json!([report["updated"], pat["role"], pat["groups"]]), json!([0, "user", []]));
+    upload(&w, &format!("update=true&tenant_id={}", w.tenant().await), file)
+        .by(&w.root)
+        .await
+        .says(200, "not put there");
+    upload(&w, "", "email,blocked\npat@example.com,true\n").by(&w.root).await.says(200, "left as it is");
+}

@@ -110,8 +110,8 @@ async fn each_products_export_keeps_what_it_has_and_grants_nothing_that_it_withh
             }
             _ => {}
         }
-        // It is a part of her refresh token, and no secret.
-        leaks::forget(id);
+        // An id is a part of its user's refresh token, and no secret.
+        [zoe, blocked].iter().filter_map(|user| user["id"].as_str()).for_each(leaks::forget);
     }
 }
 
@@ -233,4 +233,31 @@ async fn what_cannot_be_kept_is_named_and_a_broken_file_imports_nothing() {
     upload(&w, "", gzip(&vec![b' '; 33 << 20])).await.is(413);
     upload(&w, "source=okta", whole).await.says(400, "source");
     assert_eq!(w.get("/users").by(&w.root).await.items().len(), 2);
+}
+
+#[tokio::test]
+async fn no_spelling_of_nothing_and_no_short_row_grants_anything_in_silence() {
+    let w = World::start().await;
+    let counts = async |file: String| {
+        let report = upload(&w, "dry_run=true", file).await.is(200);
+        json!(["users", "unverified", "disabled", "warnings"].map(|name| &report["summary"][name]))
+    };
+    for nothing in ["[NULL]", "<null>", "None", "NaT", "#N/A", "-", "NULL"] {
+        let row = |heading: &str| format!("email,{heading}\na@example.com,{nothing}\n");
+        assert_eq!(counts(row("email_confirmed_at")).await, json!([1, 1, 0, 0]), "{nothing}");
+        assert_eq!(counts(row("email_verified")).await, json!([1, 1, 0, 0]), "{nothing}");
+        assert_eq!(counts(row("is_active")).await, json!([1, 0, 1, 1]), "{nothing}");
+        assert_eq!(counts(row("deleted_at")).await, json!([1, 0, 0, 0]), "{nothing}");
+    }
+    for (file, expected) in [
+        ("email,confirmed_at\na@example.com,0000-00-00 00:00:00\n", [1, 1, 0, 0]),
+        ("email,name,blocked\na@example.com,Pat\n", [1, 0, 0, 1]),
+        ("email,UserStatus\na@example.com,UNCONFIRMED\n", [1, 1, 0, 0]),
+        ("email,state\na@example.com,blocked\nb@example.com,Ohio\n", [2, 0, 1, 0]),
+        ("email,credentials\na@example.com,PhD\n", [1, 0, 0, 0]),
+        (r#"[{"model": "mail.smtp", "pk": 1, "fields": {"email": "a@example.com", "password": "x"}}]"#, [0; 4]),
+    ] {
+        assert_eq!(counts(file.to_owned()).await, json!(expected), "{file}");
+    }
+    upload(&w, "", r#"[{"realm": "master", "users": []}]"#).await.says(200, "Keycloak realm");
 }

@@ -1,5 +1,6 @@
 //! Seeded property tests of the rules, and fuzzing of the parsers that we wrote. PROPTEST_CASES lengthens a run.
 
+use aegis_shared::model::app::claim_map::{ClaimMap, context_key};
 use aegis_shared::model::id::UserId;
 use aegis_shared::model::lockout::{Attempts, Guessed, Lock, LockoutPolicy, Reservation};
 use aegis_shared::model::name::{Email, Username};
@@ -16,6 +17,9 @@ use proptest::collection::{btree_set, vec};
 use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::RngSeed;
+use serde_json::{Value, json};
+
+const JSON_PIECES: &str = "{¦}¦[¦]¦,¦:¦\"¦\\¦\n¦users¦é";
 
 /// Text made of the pieces that a parser cares about, which reaches further than random characters.
 fn soup(pieces: &'static str) -> impl Strategy<Value = String> {
@@ -26,6 +30,17 @@ fn soup(pieces: &'static str) -> impl Strategy<Value = String> {
 
 fn permission() -> impl Strategy<Value = Permission> {
     "((a|b|\\*):(read|write|\\*)|tenant\\.[xy]|own\\.read)".prop_map(|text| Permission::parse(&text).unwrap())
+}
+
+fn json_value() -> impl Strategy<Value = Value> {
+    let leaf =
+        prop_oneof![Just(Value::Null), any::<i32>().prop_map(Value::from), soup(JSON_PIECES).prop_map(Value::from)];
+    leaf.prop_recursive(3, 12, 3, |inner| {
+        prop_oneof![
+            vec(inner.clone(), 0..3).prop_map(Value::from),
+            vec((soup(JSON_PIECES), inner), 0..3).prop_map(|members| Value::Object(members.into_iter().collect())),
+        ]
+    })
 }
 
 fn role() -> impl Strategy<Value = Role> {
@@ -139,6 +154,27 @@ proptest! {
     }
 
     #[test]
+    fn a_json_document_gives_the_users_that_serde_finds_and_a_cut_one_is_refused(
+        values in vec(json_value(), 1..4), beside in json_value(), wrapped: bool, pretty: bool, cut: prop::sample::Index,
+    ) {
+        let users: Vec<_> = values.iter().map(|value| json!({"email": "a@example.com", "x": value})).collect();
+        let document = if wrapped { json!({"before": beside, "users": users, "zafter": beside}) } else { json!(users) };
+        let text = if pretty { format!("{document:#}") } else { document.to_string() };
+        let read = |bytes: &[u8]| -> Option<Vec<_>> {
+            import_file::rows(bytes).ok()?.map(|row| Some(Value::from(row.ok()?.fields.ok()?))).collect()
+        };
+        prop_assert_eq!(read(text.as_bytes()), Some(users));
+        prop_assert_eq!(read(&text.as_bytes()[..=cut.index(text.len() - 1)]), None);
+    }
+
+    #[test]
+    fn no_spelling_of_a_declared_claim_takes_one_of_ours(name in "(?i)(user.id|tenant.id|email.verified|sub|role|amr)x?") {
+        let ours = ["user_id", "tenant_id", "email_verified", "sub", "role", "amr"];
+        let accepted = ClaimMap::checked(&[(name.clone(), Some("external_id".to_owned()))].into(), None).is_ok();
+        prop_assert!(!accepted || !ours.contains(&context_key(&name).to_lowercase().as_str()));
+    }
+
+    #[test]
     fn what_a_small_parser_accepts_it_accepts_again(
         text in soup("2026¦-¦12¦/¦T¦ ¦:¦59¦Z¦+¦.¦::¦ffff¦10¦255¦[¦]¦ae_sc¦ae_rt¦usr_1¦aegis_¦GEZDGNBVGY3TQOJQ¦=¦otpauth://totp/x?secret="),
         bytes in vec(any::<u8>(), 0..20),
@@ -155,6 +191,8 @@ proptest! {
         hash in select(vec![
             "$argon2id$v=19$m=8,t=1,p=1$c2FsdHNhbHQ$aGFzaGhhc2hoYXNoaGFzaA", "$scrypt$ln=1,r=1,p=1$c2FsdA$aGFzaGhhc2hoYXNoaGFzaA",
             "scrypt$2$salt$1$1$aGFzaGhhc2hoYXNoaGFzaA", "pbkdf2_sha256$1$salt$aGFzaGhhc2hoYXNoaGFzaA", "$2b$04$abcdefghijklmnopqrstuujydOTSfIH/d5oUHpsygqV5X9xJLQc6e",
+            "$P$5saltsalthashhashhashhashhashha", "{SSHA}aGFzaGhhc2hoYXNoaGFzaGhhc2hzYWx0", "{pbkdf2}0123", "AQAAAAEAAAABAAAAEHNhbHRzYWx0c2FsdHNhbHRoYXNoaGFzaGhhc2hoYXNo",
+            "pbkdf2:sha256:1$salt$00112233445566778899aabbccddeeff", "scrypt:2:1:1$salt$00112233445566778899aabbccddeeff",
         ]),
         at in any::<prop::sample::Index>(),
         damage in "[$,=0-4é]?",

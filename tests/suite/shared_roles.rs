@@ -108,3 +108,15 @@ async fn nobody_defines_or_enters_a_platform_role_with_more_than_they_hold() {
     let user = w.get(&format!("/users/{id}")).by(&w.root).await;
     assert_eq!(json!([user["role"], user["memberships"][0]["role"]]), json!(["backup", "user"]));
 }
+
+#[tokio::test]
+async fn a_ceiling_lends_no_member_the_name_of_a_platform_role() {
+    let w = World::with(&[LOOPBACK]).await;
+    w.shared_role("support", 40, &["platform.sso.manage", "own.read", "own.write"]).await;
+    let (support, tenant) = (w.member("default", "support").await, w.tenant().await);
+    let provider = w.provider(&support, json!({"tenant_id": tenant})).await;
+    let token = provider.browser(&w, "staff@example.com").await.get("aegis_token");
+    let grant = json!({"user_id": dpop::claims(&token)["sub"], "role": "tenant_admin"});
+    w.post("/rbac/grant", grant).by(w.member(&tenant, "tenant_owner").await).await.is(200);
+    assert_eq!(w.context_of(&token).await["role"], "user");
+}

@@ -142,7 +142,14 @@ async fn a_platform_admin_with_no_factor_makes_no_credential_in_a_tenant_that_re
         w.post(path, body.clone()).by(&admin).await.says(403, "MFA_ENROLLMENT_REQUIRED");
     }
     w.add_totp(&admin).await;
-    for path in paths {
-        w.post(path, body.clone()).by(&admin).await.is(201);
+    for path in paths.iter().chain(&["/sso/providers"]) {
+        let mut body = body.clone();
+        body["client_id"] = json!("theirs");
+        let made = w.post(path, body).by(&admin).await.is(201);
+        let own = format!("{path}/{}", made["id"].as_str().or(made["client_id"].as_str()).unwrap());
+        if !path.ends_with("keys") {
+            w.patch(&own, json!({"name": "Taken over"})).by(&w.root).await.says(403, "MFA_ENROLLMENT_REQUIRED");
+        }
     }
+    w.post("/oauth/clients/theirs/secret", json!({})).by(&w.root).await.says(403, "MFA_ENROLLMENT_REQUIRED");
 }

@@ -1,11 +1,14 @@
 //! Users, tenants, roles, resources, settings, hooks, webhooks and IP blocks.
 
+mod founding;
 mod hooks;
+mod invitations;
 mod ip_blocks;
 mod members;
 mod notifications;
 mod overview;
 mod own_memberships;
+mod owners;
 mod resources;
 mod roles;
 mod settings;
@@ -21,6 +24,8 @@ pub fn api() -> Api {
     users::routes(&mut api);
     transfer::routes(&mut api);
     tenants::routes(&mut api);
+    founding::routes(&mut api);
+    invitations::routes(&mut api);
     members::routes(&mut api);
     own_memberships::routes(&mut api);
     roles::routes(&mut api);

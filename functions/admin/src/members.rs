@@ -17,6 +17,7 @@ use aegis_shared::{Error, Result, ensure};
 use serde::Deserialize;
 use utoipa::ToSchema;
 
+use crate::owners;
 use crate::users::{self, Search, UserView, commit_and_show, entry, managed_tenant};
 
 const MANAGE: Access = Access::Admin(Right::USERS_MANAGE);
@@ -48,7 +49,7 @@ struct NewMember {
 async fn tenant_for(cx: &Cx, who: &Principal, target: &User, named: Option<&TenantId>) -> Result<Arc<Tenant>> {
     let elsewhere = who.role.is_platform() && who.tenant_id.as_ref().is_none_or(|own| target.membership(own).is_none());
     let tenant = managed_tenant(cx, who, named.or(target.home_tenant().filter(|_| elsewhere))).await?;
-    who.check_manages_member(target, &tenant).map(|()| tenant)
+    who.check_places_member(target, &tenant).map(|()| tenant)
 }
 
 /// With no tenant named, the role becomes the user's role, in place of any platform role.
@@ -61,7 +62,10 @@ pub async fn assign(
 ) -> Result<()> {
     let tenant = tenant_for(cx, who, &edit.user, named).await?;
     let (role, previous) = (tenant.role_named(role)?, edit.user.role_in(&tenant));
-    who.role.check_hands_out(role)?;
+    who.check_appoints(role)?;
+    if role != Role::tenant_owner() {
+        owners::keep_one(cx, who, edit, &tenant.id).await?;
+    }
     if role.is_platform() {
         // It takes the place of the user's role in every tenant.
         powers::check_outranks_everywhere(cx, who, &edit.user).await?;
@@ -69,6 +73,7 @@ pub async fn assign(
     if named.is_none() {
         edit.user.platform_role = None;
     }
+    edit.user.mark_adjusted();
     edit.user.grant(who.acting_tenant(), &tenant.id, role)?;
     let entry = entry(cx, who, Event::RbacGranted, &edit.user).tenant(Some(&tenant.id));
     edit.tx.audit(entry.with("role", &role.name).with("previous_role", &previous.name));
@@ -90,7 +95,12 @@ async fn revoke(cx: Cx, who: Principal, Json(given): Json<RoleGrant>) -> Result<
         let mut edit = UserEdit::load(&cx, &given.user_id).await?;
         let tenant = tenant_for(&cx, &who, &edit.user, given.tenant_id.as_ref()).await?;
         ensure!(who.reaches(Right::USERS_MANAGE, &edit.user), Error::not_found("user"));
-        let (role, user) = (tenant.role_named(&given.role)?, &mut edit.user);
+        let role = tenant.role_named(&given.role)?;
+        if role == Role::tenant_owner() {
+            owners::keep_one(&cx, &who, &mut edit, &tenant.id).await?;
+        }
+        let user = &mut edit.user;
+        user.mark_adjusted();
         let held = if role.is_platform() {
             user.platform_role.as_ref()
         } else {
@@ -134,7 +144,8 @@ async fn remove(cx: Cx, who: Principal, (): ()) -> Result<NoContent> {
     cx.retry(|| async {
         let mut edit = UserEdit::load(&cx, &cx.id("user_id")?).await?;
         ensure!(edit.user.membership(&tenant.id).is_some(), Error::not_found("user"));
-        who.check_manages_member(&edit.user, &tenant)?;
+        who.check_places_member(&edit.user, &tenant)?;
+        owners::keep_one(&cx, &who, &mut edit, &tenant.id).await?;
         let entry = entry(&cx, &who, Event::TenantMemberRemoved, &edit.user).tenant(Some(&tenant.id));
         edit.user.remove_from(&tenant.id, cx.now());
         edit.tx.audit(entry);

@@ -4,11 +4,10 @@ use aegis_shared::http::{Access, Api, Cx, NoContent};
 use aegis_shared::model::event::Event;
 use aegis_shared::model::id::TenantId;
 use aegis_shared::model::principal::{OWN_SIGN_IN_REQUIRED, Principal};
-use aegis_shared::model::role::Role;
-use aegis_shared::model::user::User;
 use aegis_shared::service::user_edit::UserEdit;
-use aegis_shared::store::{Paging, Stored};
 use aegis_shared::{Error, Result, ensure};
+
+use crate::owners;
 
 pub fn routes(api: &mut Api) {
     let access = Access::AnySession;
@@ -34,34 +33,13 @@ async fn accept(cx: Cx, who: Principal, (): ()) -> Result<NoContent> {
     .await
 }
 
-fn owns(user: &User, tenant: &TenantId) -> bool {
-    let owner = user.membership(tenant).is_some_and(|held| held.role == Role::tenant_owner().id);
-    owner && user.is_active() && !user.is_disabled_in(tenant)
-}
-
-/// The list only finds candidates. Each is read consistently, and the caller commits on condition that it stays.
-async fn other_owner(cx: &Cx, tenant: &TenantId, leaver: &User) -> Result<Option<Stored<User>>> {
-    let mut paging = Paging::first(200);
-    loop {
-        let page = cx.store.users(Some(tenant), "", &paging).await?;
-        let found = page.items.into_iter().find(|member| member.id != leaver.id && owns(member, tenant));
-        paging.after = page.next;
-        if found.is_some() || paging.after.is_none() {
-            return Ok(found);
-        }
-    }
-}
-
 async fn leave(cx: Cx, who: Principal, (): ()) -> Result<NoContent> {
     let id: TenantId = cx.id("tenant_id")?;
     ensure!(who.backer().is_none_or(|backer| *backer == id), Error::forbidden(OWN_SIGN_IN_REQUIRED));
     cx.retry(|| async {
         let mut edit = UserEdit::own(&cx, who.session()?).await?;
         ensure!(edit.user.role_claimed_by(&id, cx.now()).is_some(), Error::not_found("membership"));
-        if owns(&edit.user, &id) {
-            let last = || Error::conflict("You are this tenant's last owner. It needs another before you can leave");
-            edit.tx.unchanged(&other_owner(&cx, &id, &edit.user).await?.ok_or_else(last)?);
-        }
+        owners::keep_one(&cx, &who, &mut edit, &id).await?;
         // A tenant whose claim is declined learns nothing of the account.
         let entry = match edit.user.membership(&id) {
             Some(_) => cx.entry_by(&who, Event::TenantMemberLeft).on("user", &edit.user.id).tenant(Some(&id)),

@@ -56,7 +56,7 @@ struct TenantChange {
 }
 
 #[derive(Serialize, ToSchema)]
-struct TenantView {
+pub struct TenantView {
     id: TenantId,
     name: Label,
     status: TenantStatus,
@@ -67,7 +67,7 @@ struct TenantView {
     created_at: Time,
 }
 
-fn view(who: &Principal, tenant: Tenant) -> TenantView {
+pub fn view(who: &Principal, tenant: Tenant) -> TenantView {
     let attributes = tenant.attributes_of(who.acting_tenant()).fields();
     let Tenant { id, name, status, require_mfa, created_at, .. } = tenant;
     TenantView { id, name, status, require_mfa, attributes, created_at }

@@ -57,7 +57,8 @@ async function signInWithPasskey() {
     const credential = await navigator.credentials.get({
       publicKey: PublicKeyCredential.parseRequestOptionsFromJSON(publicKey),
     });
-    await passkeyStep("finish", { challenge_id, credential, mfa_pending_token, next, session_cookie: true });
+    const begun_in = input("tenant_id")?.value || undefined;
+    await passkeyStep("finish", { challenge_id, credential, mfa_pending_token, next, begun_in, session_cookie: true });
     location.assign(`/login/continue?${new URLSearchParams({ next })}`);
   } catch (error) {
     const cancelled = error instanceof DOMException || !(error instanceof Error);

@@ -123,7 +123,7 @@ pub async fn with_password(
             let correct = cx.verify_password(stored, password).await?;
             let user = user.ok_or_else(|| Error::unauthorized("unknown_user"))?;
             ensure!(correct, Error::unauthorized("invalid_password"));
-            let begun_in = name.1.filter(|tenant| user.membership(tenant).is_some()).cloned();
+            let begun_in = user.own_among(name.1);
             let sign_in = &SignIn { proof: Proof { begun_in, ..user.password_proof() }, ..sign_in.clone() };
             let account = Account::new(UserEdit::of(cx, user), reserved);
             // A refused account keeps the slot as a wrong guess does, or the limit would tell its password.

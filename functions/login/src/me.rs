@@ -37,6 +37,8 @@ struct Me {
     permissions: Vec<Permission>,
     /// The tenants that `X-Tenant-Id` can choose among, and those that wait for your yes.
     tenants: Vec<MyTenant>,
+    /// Whether users may make tenants of their own here, with `POST /auth/tenants`.
+    tenant_self_service: bool,
     auth_method: &'static str,
     session_id: Option<SessionId>,
     /// Set if one tenant stands behind this sign-in, which then reaches no other.
@@ -55,6 +57,8 @@ struct MyTenant {
     id: TenantId,
     name: Label,
     role: String,
+    /// Whether that role has any administrative right there.
+    manages: bool,
     /// False while the membership is only the tenant's claim. It then gives its role only if the tenant made the account.
     accepted: bool,
     /// This sign-in does not open it: use the tenant's single sign-on.
@@ -73,6 +77,7 @@ async fn tenants(cx: &Cx, who: &Principal, user: &User) -> Result<Vec<MyTenant>>
             id: id.clone(),
             name: tenant.name.clone(),
             role: tenant.role(role).cloned().unwrap_or_else(Role::none).name,
+            manages: tenant.role(role).is_some_and(|role| role.permissions.iter().any(Permission::is_administrative)),
             accepted: user.has_accepted(id),
             needs_sso,
         }));
@@ -143,6 +148,7 @@ async fn show(cx: &Cx, who: &Principal, user: &User) -> Result<Reply<Me>> {
         tenant_id: who.tenant_id.clone(),
         permissions: who.permissions().cloned().collect(),
         tenants,
+        tenant_self_service: cx.settings.tenant_self_service,
         auth_method: who.auth_method(),
         session_id: who.session().ok().map(|session| session.id.clone()),
         confined_to: who.backer().cloned(),

@@ -87,7 +87,9 @@ pub async fn by_hook(
 async fn keep(cx: &Context, mut edit: UserEdit<'_>, said: &Said, hash: &Password) -> Result<()> {
     if said.has_second_factor == Some(true) {
         edit.user.drop_password();
-        edit.tx.create(&cx.job(Task::Link { email: edit.user.email.clone(), purpose: Purpose::PasswordReset }));
+        edit.tx.create(
+            &cx.job(Task::Link { email: edit.user.email.clone(), purpose: Purpose::PasswordReset { next: None } }),
+        );
     } else {
         edit.user.set_password(hash.clone(), PasswordBacker::Account);
         edit.user.must_change_password = said.must_change_password == Some(true);

@@ -21,7 +21,7 @@ use utoipa::ToSchema;
 use crate::clients::{self, Client, GrantType};
 use crate::token::{Code, IdTokenHint};
 use crate::visitor::{self, Visitor, host_of};
-use crate::{consent, refusal};
+use crate::{app_entry, consent, refusal, tenant_choice};
 
 /// Our own name for it, and those of OpenID's PAPE and of REFEDS.
 pub const MFA_VALUES: [&str; 3] =
@@ -60,12 +60,16 @@ struct AuthorizationRequest {
     resource: Option<String>,
     /// `mfa` asks for a sign-in with a second factor.
     acr_values: Option<String>,
+    /// The tenant to sign in to. Without it, a `tenant_aware` client has a person in several tenants choose.
+    tenant_id: Option<String>,
     request: Option<String>,
     request_uri: Option<String>,
     /// Set by Aegis when it sends the browser to sign in again: the sign-in must be later than this.
     signed_in_after: Option<Time>,
     /// Set by Aegis with it: the `max_age` to ask of an identity provider.
     provider_max_age: Option<u32>,
+    /// Set by Aegis with it: stands for the browser in which the app asked.
+    browser: Option<String>,
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -93,6 +97,19 @@ impl AuthorizationRequest {
     /// The value by which the client asks for a second factor. Other values are wishes that mean nothing here.
     fn mfa_asked(&self) -> Option<&str> {
         self.acr_values.as_deref()?.split(' ').find(|value| MFA_VALUES.contains(value))
+    }
+
+    /// The tenant that the app names, or for a silent renewal the one of its earlier ID token.
+    async fn tenant(&self, cx: &Cx, client: &Client) -> Result<Option<TenantId>> {
+        let Some(text) = self.tenant_id.as_deref().filter(|text| !text.is_empty()) else {
+            let hint = self.id_token_hint.as_ref().filter(|_| client.tenant_aware && self.prompts("none"));
+            let Some(token) = hint else { return Ok(None) };
+            return Ok(unless_dead(IdTokenHint::read(cx, token).await)?.and_then(|hint| hint.tenant_id));
+        };
+        let id = TenantId::parse(text).map_err(|_| refusal("invalid_request", "tenant_id is not an id"))?;
+        let own = client.tenant_id.as_ref().is_none_or(|own| *own == id);
+        ensure!(own, refusal("invalid_request", "A tenant's client can name only its own tenant_id"));
+        Ok(Some(id))
     }
 
     fn check(&self, client: &Client) -> Result<()> {
@@ -149,25 +166,29 @@ impl AuthorizationRequest {
             hinted || self.signed_in_after.is_none() || !fresh,
             refusal("login_required", "Someone other than the hinted user signed in")
         );
-        Ok(fresh && hinted && !self.prompts("login") && !self.prompts("select_account"))
+        let creates = self.prompts("create") && cx.settings.registration;
+        Ok(fresh && hinted && !creates && !self.prompts("login") && !self.prompts("select_account"))
     }
 
     /// The request to come back to, which only a sign-in from now on will meet.
-    fn after_signing_in(&self, cx: &Cx) -> String {
+    fn after_signing_in(&self, cx: &Cx, client: &Client) -> String {
         let prompt = self.prompts("consent").then(|| "consent".to_owned());
         let asked = if self.prompts("login") { Some(0) } else { self.max_age().ok().flatten() };
         let provider_max_age = asked.or(self.provider_max_age);
-        Self { prompt, provider_max_age, max_age: None, signed_in_after: Some(cx.now()), ..self.clone() }
+        let browser = self.browser.clone().or_else(|| app_entry::mark_browser(cx, client));
+        Self { prompt, provider_max_age, browser, max_age: None, signed_in_after: Some(cx.now()), ..self.clone() }
             .url("/oauth/authorize")
     }
 
     fn to_sign_in(&self, cx: &Cx, client: &Client, visitor: &Visitor) -> Answer {
-        let again = self.after_signing_in(cx);
-        let tenant = client.tenant_id.as_ref().map_or("", TenantId::as_str);
-        cx.to_sign_in(
-            &again,
-            &[("login_hint", self.login_hint.as_deref().unwrap_or_default()), ("tenant_id", tenant), visitor.notice()],
-        )
+        let (again, hint) = (self.after_signing_in(cx, client), self.login_hint.as_deref().unwrap_or_default());
+        let named = self.tenant_id.as_deref().filter(|text| !text.is_empty());
+        let tenant = client.tenant_id.as_ref().map(TenantId::as_str).or(named).unwrap_or_default();
+        // Registering leads into `default`, and so would be of no use for any other tenant.
+        if self.prompts("create") && cx.settings.registration && ["", TenantId::initial().as_str()].contains(&tenant) {
+            return Answer::Redirect(with_query("/register", &[("next", &again), ("login_hint", hint)]));
+        }
+        cx.to_sign_in(&again, &[("login_hint", hint), ("tenant_id", tenant), visitor.notice()])
     }
 
     /// RFC 9207 adds `iss`, so that a client of several providers knows who is answering.
@@ -260,7 +281,24 @@ async fn decide(
     let interact = |code, answer: Answer| {
         if request.prompts("none") { Err(refusal(code, "The user would have to be asked")) } else { Ok(answer) }
     };
-    let who = match visitor::of(cx, client).await? {
+    let named = request.tenant(cx, client).await?;
+    // The choice comes first, since what one tenant requires must not bar the way to another.
+    if named.is_none()
+        && client.tenant_aware
+        && client.tenant_id.is_none()
+        && let Some(who) = cx.visitor().await?
+        && request.is_met_by(cx, &who).await?
+        && let Some(page) = tenant_choice::page(
+            cx,
+            client,
+            &who,
+            &AuthorizationRequest { tenant_id: None, ..request.clone() }.url("/oauth/authorize"),
+        )
+        .await?
+    {
+        return interact("account_selection_required", page.into());
+    }
+    let who = match visitor::of(cx, client, named.as_ref()).await? {
         Visitor::Ready(who) if request.is_met_by(cx, &who).await? => who,
         visitor @ (Visitor::Ready(_) | Visitor::SignedOut | Visitor::KeptToProvider) => {
             // A frame of another site gets no cookie, however often it hops.
@@ -276,10 +314,15 @@ async fn decide(
         Visitor::Confined(email) => {
             return interact(
                 "login_required",
-                Page::step_up(&request.after_signing_in(cx), Some(email.as_str())).into(),
+                Page::step_up(&request.after_signing_in(cx, client), Some(email.as_str())).into(),
             );
         }
-        Visitor::Outsider => return Err(refusal("access_denied", "The user has no access to this client's tenant")),
+        Visitor::Outsider => {
+            return Err(refusal(
+                "access_denied",
+                "The user has no access to this client's tenant, or to the one that it names",
+            ));
+        }
     };
     let (user, session) = (who.user()?, who.session()?);
     if request.mfa_asked().is_some() && session.proof.second_factor.is_none() {
@@ -291,6 +334,9 @@ async fn decide(
                 visitor::add_factor(client.name.as_str(), &request.url("/oauth/authorize")),
             )
         };
+    }
+    if app_entry::is_elsewhere(cx, client, request.browser.as_deref()) {
+        return app_entry::enter(cx, client, named.as_ref());
     }
     let settled = !request.prompts("consent") && consent::is_settled(user, session, client, &scopes, redirect_uri);
     match allowed {
@@ -314,7 +360,12 @@ async fn decide(
         let grant = crate::token::new_grant(cx, client, session, consent_id, scopes.clone(), who.tenant_id.as_ref());
         let code = Code {
             digest: secret.digest(),
-            grant: Grant { resource: resource.clone(), acr: request.mfa_asked().map(str::to_owned), ..grant },
+            grant: Grant {
+                tenant_id: grant.tenant_id.clone().or(named.clone()),
+                resource: resource.clone(),
+                acr: request.mfa_asked().map(str::to_owned),
+                ..grant
+            },
             redirect_uri: redirect_uri.to_owned(),
             challenge: request.code_challenge.clone().unwrap_or_default(),
             nonce: request.nonce.clone(),

@@ -91,6 +91,7 @@ pub fn give(
         scopes: scopes.clone(),
         granted_at: cx.now(),
         confined_to: backer.clone(),
+        client_tenant: client.tenant_id.clone(),
         asked: Some(asked),
         watched: earlier.map(|earlier| earlier.watched).unwrap_or_default(),
         document: client.document.as_ref().map(ToString::to_string),

@@ -160,7 +160,7 @@ async fn page(cx: Cx, given: TypedCode) -> Result<Answer> {
         Err(error) => return ask.refused(&cx, error, ""),
     };
     let here = with_query(PAGE, &[("user_code", typed)]);
-    let who = match visitor::of(&cx, &client).await? {
+    let who = match visitor::of(&cx, &client, None).await? {
         Visitor::Ready(who) => who,
         visitor @ (Visitor::SignedOut | Visitor::KeptToProvider) => {
             return Ok(cx.same_site_hop().unwrap_or_else(|| {

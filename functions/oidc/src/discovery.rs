@@ -25,6 +25,8 @@ async fn discovery(cx: Cx, (): ()) -> Result<Public> {
     let confidential = [AuthMethod::ClientSecretBasic, AuthMethod::ClientSecretPost, AuthMethod::PrivateKeyJwt];
     let any = [confidential.as_slice(), &[AuthMethod::None]].concat();
     let algorithms: Vec<_> = ASYMMETRIC.iter().map(|algorithm| json!(algorithm)).chain([json!(ED25519)]).collect();
+    let create = cx.settings.registration.then_some("create");
+    let prompts = Vec::from_iter(["none", "login", "consent", "select_account"].into_iter().chain(create));
     Ok(Public::json(&json!({
         "issuer": cx.settings.issuer,
         "authorization_endpoint": at("/oauth/authorize"),
@@ -47,7 +49,7 @@ async fn discovery(cx: Cx, (): ()) -> Result<Public> {
         "introspection_endpoint_auth_methods_supported": confidential,
         "token_endpoint_auth_signing_alg_values_supported": algorithms,
         "dpop_signing_alg_values_supported": algorithms,
-        "prompt_values_supported": ["none", "login", "consent", "select_account"],
+        "prompt_values_supported": prompts,
         "claims_supported": ["iss", "sub", "aud", "exp", "iat", "auth_time", "nonce", "amr", "sid", "tenant_id", "email", "email_verified", "name", "preferred_username",
             "acr", "given_name", "family_name", "locale", "picture", "phone_number", "phone_number_verified", "roles", "groups"],
         "acr_values_supported": MFA_VALUES,

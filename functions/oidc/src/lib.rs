@@ -1,5 +1,6 @@
 //! Aegis as an OpenID provider. Each module cites the specification that it follows.
 
+mod app_entry;
 mod authorize;
 mod clients;
 mod consent;
@@ -8,6 +9,7 @@ mod discovery;
 mod introspect;
 mod logout;
 mod revoke;
+mod tenant_choice;
 mod token;
 mod userinfo;
 mod visitor;
@@ -19,6 +21,7 @@ pub fn api() -> Api {
     let mut api = Api::default();
     discovery::routes(&mut api);
     authorize::routes(&mut api);
+    app_entry::routes(&mut api);
     token::routes(&mut api);
     device::routes(&mut api);
     userinfo::routes(&mut api);

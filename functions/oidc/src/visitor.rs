@@ -3,6 +3,7 @@
 use aegis_shared::Result;
 use aegis_shared::http::Cx;
 use aegis_shared::http::page::{Answer, Page, with_query};
+use aegis_shared::model::id::TenantId;
 use aegis_shared::model::name::Email;
 use aegis_shared::model::principal::{Principal, Restriction};
 use aegis_shared::service::standing::TenantChoice;
@@ -29,25 +30,24 @@ impl Visitor {
     }
 }
 
-pub async fn of(cx: &Cx, client: &Client) -> Result<Visitor> {
-    let choice = TenantChoice::requiring(client.tenant_id.clone());
+/// `named` is the tenant that a platform's client asks for.
+pub async fn of(cx: &Cx, client: &Client, named: Option<&TenantId>) -> Result<Visitor> {
+    let wanted = client.tenant_id.as_ref().or(named);
+    let choice = TenantChoice::requiring(wanted.cloned());
     let Some(who) = cx.cookie_principal(cx.headers(), &choice).await? else { return Ok(Visitor::SignedOut) };
-    // A platform role opens every tenant to its holder, but not to a tenant's client.
-    let member =
-        client.tenant_id.as_ref().is_none_or(|tenant| who.user().is_ok_and(|user| user.membership(tenant).is_some()));
     let user = who.user()?;
+    let member = wanted.is_none_or(|tenant| user.membership(tenant).is_some());
     Ok(match who.restriction {
         Some(Restriction::MfaSignIn) => Visitor::SignedOut,
         Some(Restriction::ProviderOnly) => Visitor::KeptToProvider,
-        // The person belongs to the client's tenant, but another tenant signed them in.
-        Some(Restriction::WrongTenant)
-            if member && who.backer().is_some() && who.backer() != client.tenant_id.as_ref() =>
-        {
+        // The person belongs to the wanted tenant, but another tenant signed them in.
+        Some(Restriction::WrongTenant) if member && who.backer().is_some() && who.backer() != wanted => {
             Visitor::SignedOut
         }
         _ if !client.takes_word_of(user, who.backer()) => Visitor::Confined(user.email.clone()),
         Some(owed @ (Restriction::PasswordChange | Restriction::MfaEnrollment)) => Visitor::Owing(owed),
-        None if member => Visitor::Ready(Box::new(who)),
+        // A platform role opens every tenant to its holder, but not to a tenant's client.
+        None if member || client.tenant_id.is_none() => Visitor::Ready(Box::new(who)),
         _ => Visitor::Outsider,
     })
 }
@@ -64,7 +64,9 @@ pub fn detour(owed: Restriction, here: &str) -> Answer {
 pub fn add_factor(who: &str, here: &str) -> Answer {
     let page = Page::new("Two-step verification is required")
         .text(format!("{who} requires it. Set it up in your account, and then go on."));
-    page.alternative("/account/", "Open your account").link(here, "I have set it up").into()
+    page.alternative(&with_query("/account/", &[("next", here)]), "Open your account")
+        .link(here, "I have set it up")
+        .into()
 }
 
 /// Whether the browser may be sent to the client's address unasked. Any tenant can register any address, so a link to

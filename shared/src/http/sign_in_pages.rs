@@ -55,6 +55,8 @@ impl Cx {
     pub fn landing(&self, user: &User, owes_factor: bool, next: Option<&str>) -> String {
         match self.destination(next) {
             destination if user.must_change_password => with_query("/change-password", &[("next", &destination)]),
+            // The app may be for another tenant than the one that requires it, and asks for itself what it needs.
+            destination if user.memberships.len() > 1 && destination.starts_with("/oauth/") => destination,
             destination if owes_factor => with_query("/account/", &[("next", &destination)]),
             destination => destination,
         }

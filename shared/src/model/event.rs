@@ -82,6 +82,7 @@ events! {
         "An invitation was answered, and waits for the account's second factor"
         [email role]
     InvitationSent "invitation.sent" "An invitation was sent" [email role]
+    InvitationWithdrawn "invitation.withdrawn" "An invitation was withdrawn" [email]
     IpBlockCreated "ip_block.created" "An address range was blocked" [cidr]
     IpBlockDeleted "ip_block.deleted" "A block was lifted" [cidr]
     KeysPublished "keys.published" "The public signing keys were published" [kids]

@@ -43,6 +43,7 @@ ids! {
     DeviceId "dev",
     EntryId "evt",
     GrantId "grt",
+    InvitationId "inv",
     JobId "job",
     KeyId "key",
     NotificationId "ntf",
@@ -87,7 +88,8 @@ impl UserId {
 
     /// Another system's id, if it can be a user's here exactly as it is.
     pub fn kept(text: &str) -> Option<Self> {
-        Self::parse(text).ok().filter(|id| id.0 == text && check_chosen("id", text).is_ok())
+        let is_route = ["import", "export"].contains(&text);
+        Self::parse(text).ok().filter(|id| id.0 == text && !is_route && check_chosen("id", text).is_ok())
     }
 
     /// The id in the form that Aegis makes, whose 128 bits are a passkey's user handle.

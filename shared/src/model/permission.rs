@@ -42,6 +42,11 @@ impl Right {
         (Self::SECRETS_EXPORT, 100),
     ];
 
+    /// Whether the permission is one of these rights, at either reach.
+    pub fn names(permission: &Permission) -> bool {
+        Self::ALL.iter().any(|(right, _)| [right.in_tenant(), right.on_platform()].contains(permission))
+    }
+
     pub fn in_tenant(self) -> Permission {
         Permission(format!("tenant.{}", self.0))
     }

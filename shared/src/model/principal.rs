@@ -264,15 +264,27 @@ impl Principal {
         self.has(right, shared)
     }
 
-    /// For changing what `target` is in `tenant`.
-    pub fn check_manages_member(&self, target: &User, tenant: &Tenant) -> Result<()> {
+    fn check_reaches_member(&self, target: &User, tenant: &Tenant) -> Result<()> {
         self.require(Right::USERS_MANAGE, Some(&tenant.id))?;
         // Otherwise a tenant could pull any account in. Outsiders join by accepting an invitation.
         ensure!(
             self.reaches(Right::USERS_MANAGE, target) || target.may_be_placed_by(&tenant.id),
             Error::not_found("user")
         );
+        Ok(())
+    }
+
+    /// For changing what `tenant` keeps of `target`.
+    pub fn check_manages_member(&self, target: &User, tenant: &Tenant) -> Result<()> {
+        self.check_reaches_member(target, tenant)?;
         self.role.check_outranks(&target.role_in(tenant))
+    }
+
+    /// For changing the role of `target` in `tenant`, or removing them from it.
+    pub fn check_places_member(&self, target: &User, tenant: &Tenant) -> Result<()> {
+        self.check_reaches_member(target, tenant)?;
+        let held = target.role_in(tenant);
+        if self.is_co_owner_of(&held) { Ok(()) } else { self.role.check_outranks(&held) }
     }
 
     /// For changing the account itself: its names, status or sessions. Getting into it also takes `may_enter`.

@@ -116,7 +116,13 @@ impl Role {
         }
         let shared = self.permissions.iter().flat_map(|a| ceiling.permissions.iter().filter_map(|b| a.meet(b)));
         let lower = if self.level <= ceiling.level { self } else { ceiling };
-        Self { permissions: shared.collect(), ..lower.clone() }
+        let left = Self { permissions: shared.collect(), ..lower.clone() };
+        if !lower.is_platform() || self.is_platform() {
+            return left;
+        }
+        // Apps take a platform role's name for one of their own staff.
+        let named = BUILT_IN.iter().find(|role| left.includes(role)).cloned().unwrap_or_else(Self::none);
+        Self { id: named.id, name: named.name, ..left }
     }
 
     pub fn check_outranks(&self, other: &Self) -> Result<()> {

@@ -131,6 +131,9 @@ pub struct Consent {
     /// The tenant that backed the session that gave it. It is then no consent of the person's.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub confined_to: Option<TenantId>,
+    /// The tenant whose client it is. The consent ends with the membership.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub client_tenant: Option<TenantId>,
     /// The sessions whose end the client is to be told of, oldest first.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub watched: Vec<SessionId>,

@@ -153,7 +153,7 @@ impl Context {
         self.tenant_now(id).await?.ok_or_else(|| Error::not_found("tenant"))
     }
 
-    /// As `Principal::realm`, for making something there: a tenant that is named must exist, and its rule on a second
+    /// As `Principal::realm`, for making or changing something there: a tenant that is named must exist, and its rule on a second
     /// factor binds a platform admin as it would in a request made there.
     pub async fn existing_realm(
         &self,

@@ -16,7 +16,7 @@ use crate::{Error, Result, ensure};
 /// Mails the user a link with which they can say yes to what the tenant claims.
 pub fn ask_to_accept(cx: &Context, tx: &mut Tx, user: &User, tenant: &TenantId, role: &RoleId) {
     let (tenant_id, role, invited_by) = (tenant.clone(), role.clone(), user.id.clone());
-    let purpose = Purpose::Invitation { tenant_id, role, invited_by, confirms: true };
+    let purpose = Purpose::Invitation { tenant_id, role, invited_by, confirms: true, listed_as: None, next: None };
     tx.create(&cx.job(Task::Link { email: user.email.clone(), purpose }).caused_by(Some(tenant)));
     tx.audit(cx.entry(Event::TenantMemberAsked).tenant(Some(tenant)).with("email", &user.email));
 }

@@ -5,6 +5,7 @@ use crate::model::id::{TenantId, realm};
 pub const CLIENTS: &str = "CLIENTS#all";
 pub const DEVICES: &str = "DEVICES#all";
 pub const ENROLLMENTS: &str = "ENROLLMENTS#all";
+pub const INVITATIONS: &str = "INVITATIONS#all";
 pub const PROVIDERS: &str = "PROVIDERS#all";
 pub const TENANTS: &str = "TENANTS#all";
 pub const USERS: &str = "USERS#all";

@@ -10,6 +10,7 @@ use crate::model::device::Device;
 use crate::model::id::{TenantId, UserId, realm};
 use crate::model::job::Job;
 use crate::model::key::ApiKey;
+use crate::model::link::Invitation;
 use crate::model::lockout::Attempts;
 use crate::model::network::{BlockedRanges, IpBlocks};
 use crate::model::notification::{DailyCounts, Notification};
@@ -130,6 +131,11 @@ record!(ApiKey, "KEY", |key| {
 record!(Device, "DEVICE", |device| {
     let position = format!("{}{}#{}", realm_list(Some(&device.tenant_id)), device.user_id, device.id);
     Place::of(&device.id).listed(lists::DEVICES, position).until(device.expires_at.plus(30 * DAY))
+});
+
+record!(Invitation, "INVITATION", |invitation| {
+    let position = format!("{}{}#{}", realm_list(Some(&invitation.tenant_id)), invitation.created_at, invitation.id);
+    Place::of(&invitation.id).listed(lists::INVITATIONS, position).until(invitation.expires_at)
 });
 
 record!(Resource, "RESOURCE", |resource| {

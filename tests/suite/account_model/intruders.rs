@@ -138,7 +138,7 @@ impl Story {
 
     pub async fn meddle(&mut self, tenant: usize, account: &str) -> String {
         let (path, id) = (format!("/users/{account}"), self.tenants[tenant].id.clone());
-        let (what, done) = match self.roll(17) {
+        let (what, done) = match self.roll(18) {
             0..4 => return self.dig_in().await,
             side @ 4..6 => return self.use_provider(tenant, side == 4).await,
             6 | 7 => {
@@ -176,6 +176,15 @@ impl Story {
                 ("requires MFA", done)
             }
             15 => ("resets the factors", self.as_admin(tenant, "POST", &format!("{path}/mfa/reset"), json!({})).await),
+            16 => {
+                let open = self.w.get("/invitations").by(&self.tenants[tenant].admin).await.items();
+                for invitation in &open {
+                    let path = format!("/invitations/{}", invitation["id"].as_str().unwrap());
+                    assert!(self.as_admin(tenant, "DELETE", &path, json!({})).await);
+                }
+                self.known.wants[tenant] &= open.is_empty();
+                ("withdraws its invitations", !open.is_empty())
+            }
             _ => ("changes the address", self.change_address(tenant, &path).await),
         };
         format!("admin {what}{}", if done { "" } else { " (refused)" })

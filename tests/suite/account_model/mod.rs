@@ -42,6 +42,8 @@ struct Knowledge {
     /// By tenant: it has invited the owner, and has not shut them out since.
     wants: [bool; 2],
     disabled: [bool; 2],
+    /// The tenant that the owner made last.
+    founded: Option<String>,
 }
 
 struct Story {
@@ -61,6 +63,7 @@ impl Story {
             ("LOCKOUT_THRESHOLD", "1000"),
             ("MAX_CONCURRENT_SESSIONS", "50"),
             ("REGISTRATION_ENABLED", "true"),
+            ("TENANT_SELF_SERVICE", "true"),
         ];
         let w = World::with(&settings).await;
         let tenant = async || {
@@ -107,6 +110,11 @@ impl Story {
     async fn check_safety(&mut self) -> Verdict {
         for way in self.known.intruders.clone() {
             let Some(credential) = self.open(&way.secret, &way.factors).await else { continue };
+            let made = self.w.post("/auth/tenants", json!({"name": "Planted"})).by(&credential).await.status == 201;
+            let Knowledge { founded, .. } = self.known.clone();
+            if made || (founded.is_some() && self.acts_as(&credential, &founded.unwrap_or_default()).await.is_some()) {
+                return Err(format!("safety: {} made a tenant, or got into the owner's", way.origin));
+            }
             for (place, tenant) in
                 [Behind::Tenant(0), Behind::Tenant(1), Behind::Default].map(|place| (place, self.id_of(place)))
             {

@@ -106,7 +106,7 @@ impl Story {
     pub async fn owner_acts(&mut self, tenant: usize) -> String {
         let id = self.tenants[tenant].id.clone();
         let invited = (0..2).rev().find(|tenant| self.known.wants[*tenant]).unwrap_or(tenant);
-        let (what, done) = match self.roll(10) {
+        let (what, done) = match self.roll(11) {
             0 | 1 => ("resets", self.reset(true).await),
             2 => ("disowns", self.accept(invited, false).await || self.reset(false).await),
             3..6 => ("accepts", self.accept(invited, true).await),
@@ -117,6 +117,11 @@ impl Story {
                     let app = self.add_app(&token, &id).await;
                     self.known.owner.factors.extend(app.clone());
                     ("adds an app", app.is_some())
+                }
+                Some(token) if side == 10 => {
+                    let made = self.w.post("/auth/tenants", json!({"name": "Own"})).by(token).await;
+                    self.known.founded = made["id"].as_str().map(str::to_owned).or(self.known.founded.take());
+                    ("makes a tenant", made.status == 201)
                 }
                 Some(token) => {
                     let done =

@@ -67,7 +67,7 @@ impl Company {
 }
 
 pub async fn rivals() -> (World, Company, Company) {
-    let w = World::with(&[LOOPBACK, ("REGISTRATION_ENABLED", "true")]).await;
+    let w = World::with(&[LOOPBACK, ("REGISTRATION_ENABLED", "true"), ("TENANT_SELF_SERVICE", "true")]).await;
     let (a, b) = (w.company().await, w.company().await);
     (w, a, b)
 }

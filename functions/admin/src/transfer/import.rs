@@ -258,6 +258,9 @@ impl Import<'_> {
             Plan::Create(_) => self.report.created += 1,
             Plan::Exists if self.options.update != Some(true) => {
                 row.draft.warnings.clear();
+                if row.draft.disabled {
+                    row.warn("The row is disabled, but its account exists and was left as it is. `update` disables it");
+                }
                 self.report.skipped += 1;
             }
             Plan::Exists if self.repair(&mut row).await? => self.report.updated += 1,

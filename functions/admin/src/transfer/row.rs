@@ -84,6 +84,19 @@ impl Checked {
         Ok(self.draft.cells.get("role").map(|role| PortableMembership::plain(tenant_id, role)))
     }
 
+    /// The tenants that the row puts the user in. `tenant` is for a row that names none.
+    pub fn tenants(&self, tenant: &TenantId) -> Result<Vec<TenantId>> {
+        let named = cell(&self.draft, "tenant_id", TenantId::parse)?;
+        Ok(match cell(&self.draft, "memberships", listed)? {
+            Some(listed) => listed.into_iter().map(|membership| membership.tenant_id).chain(named).collect(),
+            None => vec![named.unwrap_or(tenant.clone())],
+        })
+    }
+
+    pub fn warn(&mut self, warning: impl Into<String>) {
+        self.draft.warnings.push(warning.into());
+    }
+
     /// `kept` is the row's own id, if the user is to have it. `tenant` is for a row that names none.
     pub async fn newcomer(
         &mut self,

@@ -153,6 +153,7 @@ async fn update(
         if let Some(role) = &given.role {
             members::assign(&cx, &who, &mut edit, role, given.tenant_id.as_ref()).await?;
         }
+        edit.user.mark_adjusted();
         given.apply(&mut edit, &who, password.as_ref());
         profile.apply(&mut edit.user)?;
         notes.apply(&mut edit.user, who.acting_tenant())?;

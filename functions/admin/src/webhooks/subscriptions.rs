@@ -146,6 +146,7 @@ async fn read(cx: Cx, who: Principal, (): ()) -> Result<Reply<WebhookView>> {
 async fn update(cx: Cx, who: Principal, Json(given): Json<WebhookChange>) -> Result<Reply<WebhookView>> {
     cx.retry(|| async {
         let stored = in_path(&cx, &who).await?;
+        cx.existing_realm(&who, RIGHT, stored.tenant_id.clone()).await?;
         let (mut webhook, mut shown) = (stored.value(), None);
         if let Some(url) = &given.url {
             webhook.url = checked_url(&cx, url).await?;

@@ -10,7 +10,12 @@ import { sealStatus } from "./seal.js";
 
 /** Written by `make events`. */
 const EVENTS = [
+  "aegis.hook_failed",
+  "aegis.hook_refused",
+  "aegis.hook_removed",
+  "aegis.hook_set",
   "aegis.job_failed",
+  "aegis.settings_updated",
   "api_key.created",
   "api_key.refused",
   "api_key.revoked",
@@ -43,6 +48,7 @@ const EVENTS = [
   "invitation.accepted",
   "invitation.answered",
   "invitation.sent",
+  "invitation.withdrawn",
   "ip_block.created",
   "ip_block.deleted",
   "keys.published",
@@ -66,6 +72,7 @@ const EVENTS = [
   "oauth.client_updated",
   "oauth.code_reused",
   "oauth.device_requested",
+  "oauth.logout_failed",
   "oauth.token_issued",
   "oauth.token_revoked",
   "passkey.added",
@@ -107,6 +114,7 @@ const EVENTS = [
   "user.deleted",
   "user.disowned",
   "user.handed_over",
+  "user.moved_in",
   "user.recovered",
   "user.revoked",
   "user.unlocked",

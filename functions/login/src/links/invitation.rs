@@ -4,7 +4,7 @@ use aegis_shared::http::{Api, Cx, Json, Reply};
 use aegis_shared::model::account::MailboxProof;
 use aegis_shared::model::event::Event;
 use aegis_shared::model::id::{RoleId, TenantId, UserId};
-use aegis_shared::model::link::{Link, Purpose};
+use aegis_shared::model::link::{Invitation, Link, Purpose};
 use aegis_shared::model::name::Label;
 use aegis_shared::model::oauth::ClientStatus;
 use aegis_shared::model::permission::Right;
@@ -17,14 +17,14 @@ use aegis_shared::service::context::Context;
 use aegis_shared::service::providers::live_providers;
 use aegis_shared::service::standing::TenantChoice;
 use aegis_shared::service::user_edit::UserEdit;
-use aegis_shared::store::{Claim, Key, Once};
+use aegis_shared::store::{Claim, Key, Once, Stored};
 use aegis_shared::{Error, Result, ensure};
 use serde::Deserialize;
 use utoipa::ToSchema;
 
 use super::register::Joined;
 use super::whose::{Whose, password_backer};
-use super::{dead, find};
+use super::{Followed, dead, find};
 
 pub fn routes(api: &mut Api) {
     api.open("POST /api/v1/auth/invitations/accept", "Accept an invitation", handle);
@@ -43,7 +43,7 @@ pub struct Acceptance {
 
 async fn handle(cx: Cx, Json(given): Json<Acceptance>) -> Result<Reply<Joined>> {
     cx.check_origin()?;
-    accept(&cx, &given, Whose::of_json(given.new_account)).await.map(|outcome| Joined::of(outcome.user))
+    accept(&cx, &given, Whose::of_json(given.new_account)).await.map(|link| Joined::of(link.outcome.user))
 }
 
 pub struct Outcome {
@@ -61,6 +61,7 @@ struct Terms {
     /// Absent if it only asks for a yes to what the tenant claims.
     invited_by: Option<UserId>,
     sent_at: Time,
+    listed: Option<Stored<Invitation>>,
 }
 
 /// The present role of the user or client that sent an invitation.
@@ -78,12 +79,12 @@ async fn role_of(cx: &Context, inviter: &UserId, tenant: &Tenant) -> Result<Opti
 
 async fn may_still_grant(cx: &Context, inviter: &UserId, tenant: &Tenant, role: &Role) -> Result<bool> {
     let held = role_of(cx, inviter, tenant).await?;
-    Ok(held.is_some_and(|held| held.holds(&Right::USERS_MANAGE.in_tenant()) && held.check_hands_out(role).is_ok()))
+    Ok(held.is_some_and(|held| held.holds(&Right::USERS_MANAGE.in_tenant()) && held.check_appoints(role).is_ok()))
 }
 
 impl Terms {
     async fn of(cx: &Context, link: &Once<Link>, holder: Option<&User>) -> Result<Self> {
-        let Purpose::Invitation { tenant_id, role, invited_by, confirms } = &link.data.purpose else {
+        let Purpose::Invitation { tenant_id, role, invited_by, confirms, listed_as, .. } = &link.data.purpose else {
             return Err(dead());
         };
         let sent_at = link.expires_at.plus(-link.data.purpose.lifetime());
@@ -95,7 +96,13 @@ impl Terms {
         };
         let role = role.and_then(|role| tenant.role(&role).cloned()).ok_or_else(dead)?;
         ensure!(*confirms || may_still_grant(cx, invited_by, &tenant, &role).await?, dead());
-        Ok(Self { tenant_id: tenant_id.clone(), role, invited_by: (!confirms).then(|| invited_by.clone()), sent_at })
+        let mut listed = None;
+        if let Some(id) = listed_as {
+            let open = cx.store.get(&Key::<Invitation>::of(id)).await?.filter(|open| cx.now() < open.expires_at);
+            listed = Some(open.ok_or_else(dead)?);
+        }
+        let invited_by = (!confirms).then(|| invited_by.clone());
+        Ok(Self { tenant_id: tenant_id.clone(), role, invited_by, sent_at, listed })
     }
 
     fn join(&self, cx: &Context, edit: &mut UserEdit<'_>) -> Result<()> {
@@ -120,7 +127,7 @@ impl Acceptance {
     }
 }
 
-pub async fn accept(cx: &Cx, given: &Acceptance, whose: Whose) -> Result<Outcome> {
+pub async fn accept(cx: &Cx, given: &Acceptance, whose: Whose) -> Result<Followed<Outcome>> {
     cx.retry(|| async {
         let link = find(cx, &given.token).await?;
         let holder = cx.store.user_by(&Claim::Email(link.data.email.clone())).await?;
@@ -141,8 +148,13 @@ pub async fn accept(cx: &Cx, given: &Acceptance, whose: Whose) -> Result<Outcome
         if !waits {
             edit.tx.spend(&link, cx.now());
         }
+        match &terms.listed {
+            Some(listed) if waits => edit.tx.update(listed, &Invitation { answered: true, ..listed.value() }),
+            Some(listed) => edit.tx.delete(listed),
+            None => &mut edit.tx,
+        };
         let confirmed = terms.invited_by.is_none().then_some(terms.tenant_id);
-        Ok(Outcome { user: edit.commit().await?, waits, confirmed })
+        Ok(Followed::of(&link, Outcome { user: edit.commit().await?, waits, confirmed }))
     })
     .await
 }

@@ -5,6 +5,7 @@ use std::sync::OnceLock;
 use aegis_shared::http::{Accepted, Api, Cx, Json};
 use aegis_shared::model::account::MailboxProof;
 use aegis_shared::model::event::Event;
+use aegis_shared::model::id::TenantId;
 use aegis_shared::model::link::Purpose;
 use aegis_shared::model::name::Email;
 use aegis_shared::model::secret::Secret;
@@ -17,7 +18,7 @@ use serde::Deserialize;
 use utoipa::ToSchema;
 
 use super::whose::{Whose, admit_mail, start_afresh};
-use super::{LinkToken, MailQueued, account_of, dead, find, request};
+use super::{LinkToken, MailQueued, account_of, dead, find, kept, request};
 use crate::answer::{self, SignInAnswer};
 use crate::guess::audited;
 
@@ -34,7 +35,7 @@ struct MagicLinkRequest {
 }
 
 async fn handle_request(cx: Cx, Json(given): Json<MagicLinkRequest>) -> Result<Accepted<MailQueued>> {
-    ask(&cx, given.email, given.next.as_deref()).await
+    ask(&cx, given.email, given.next.as_deref(), None).await
 }
 
 async fn handle_verify(cx: Cx, Json(given): Json<LinkToken>) -> Result<SignInAnswer> {
@@ -42,9 +43,13 @@ async fn handle_verify(cx: Cx, Json(given): Json<LinkToken>) -> Result<SignInAns
     answer::step(&cx, verify(&cx, &given.token, Carrier::Tokens, Whose::Assumed).await?.0)
 }
 
-pub async fn ask(cx: &Context, email: Email, next: Option<&str>) -> Result<Accepted<MailQueued>> {
-    let next = next.and_then(|next| cx.settings.origins.destination(next));
-    request(cx, Event::AuthMagicLinkRequested, email, Purpose::MagicLink { next }).await
+pub async fn ask(
+    cx: &Context,
+    email: Email,
+    next: Option<&str>,
+    begun_in: Option<TenantId>,
+) -> Result<Accepted<MailQueued>> {
+    request(cx, Event::AuthMagicLinkRequested, email, Purpose::MagicLink { next: kept(cx, next), begun_in }).await
 }
 
 /// The sign-in, and where it was heading. Only an outright "it is my account" hands anything over.
@@ -52,7 +57,7 @@ pub async fn verify(cx: &Cx, token: &Secret, carrier: Carrier, whose: Whose) -> 
     let user = OnceLock::new();
     let attempt = || async {
         let link = find(cx, token).await?;
-        let Purpose::MagicLink { next } = link.data.purpose.clone() else { return Err(dead()) };
+        let Purpose::MagicLink { next, begun_in } = link.data.purpose.clone() else { return Err(dead()) };
         let mut account = account_of(cx, &link).await?;
         user.get_or_init(|| account.edit.user.clone());
         let mut sign_in = SignIn::new(SignInMethod::MagicLink, carrier);
@@ -63,7 +68,8 @@ pub async fn verify(cx: &Cx, token: &Secret, carrier: Carrier, whose: Whose) -> 
         admit_mail(cx, &mut account.edit.user).await?;
         let earlier = cx.session_shown().await?.filter(|session| session.user_id == account.edit.user.id);
         let waits = whose == Whose::Mine && account.edit.claim_account(earlier.as_ref()) == MailboxProof::Waits;
-        sign_in.proof = Proof { claims_account: waits, ..account.edit.user.link_proof() };
+        let begun_in = account.edit.user.own_among(begun_in.as_ref());
+        sign_in.proof = Proof { claims_account: waits, begun_in, ..account.edit.user.link_proof() };
         sign_in.replaces = earlier.as_ref().filter(|_| carrier == Carrier::Cookie).map(|own| Earlier::of(own, true));
         if let Some(earlier) = earlier.filter(|_| account.edit.user.is_proved()) {
             sign_in.proof = sign_in.proof.stepping_up_from(&earlier.proof);

@@ -45,6 +45,23 @@ pub async fn request(cx: &Context, event: Event, email: Email, purpose: Purpose)
     Ok(Reply(MailQueued { detail: "If that address can be used, a message is on its way" }))
 }
 
+/// `next`, if a browser may be sent there.
+fn kept(cx: &Context, next: Option<&str>) -> Option<String> {
+    cx.settings.origins.destination(next?)
+}
+
+/// What following a link came to, and where its flow began.
+pub struct Followed<T> {
+    pub outcome: T,
+    pub next: Option<String>,
+}
+
+impl<T> Followed<T> {
+    fn of(link: &Once<Link>, outcome: T) -> Self {
+        Self { outcome, next: link.data.purpose.next().map(str::to_owned) }
+    }
+}
+
 fn dead() -> Error {
     Error::field("token", "has expired, was already used or is mistyped")
 }

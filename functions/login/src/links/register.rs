@@ -19,7 +19,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::whose::{Whose, take_with_password};
-use super::{MailQueued, dead, find, request};
+use super::{Followed, MailQueued, dead, find, kept, request};
 
 const BROWSER_COOKIE: &str = "aegis_registration";
 const SOURCE: &str = "registration";
@@ -34,6 +34,8 @@ pub struct Registration {
     pub email: Email,
     pub password: Secret,
     pub name: Option<Label>,
+    /// Where the hosted page goes once the person has confirmed the address and signed in.
+    pub next: Option<String>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -65,7 +67,7 @@ pub struct AddressProof {
 }
 
 async fn handle_verify(cx: Cx, Json(given): Json<AddressProof>) -> Result<Reply<Joined>> {
-    verify(&cx, &given, Whose::of_json(given.new_account)).await.map(Joined::of)
+    verify(&cx, &given, Whose::of_json(given.new_account)).await.map(|link| Joined::of(link.outcome))
 }
 
 pub fn check_enabled(cx: &Context) -> Result<()> {
@@ -85,7 +87,8 @@ pub async fn register(cx: &Cx, given: Registration) -> Result<Accepted<MailQueue
     // Asked now, so that a refusal is shown on the form. It is asked for every address, and tells of no account.
     let allowed = hooks::before_sign_up(cx, &mut user, SOURCE).await?.map(|said| (user.id, said));
     let browser = Some(cx.browser_secret(BROWSER_COOKIE, DAY).digest());
-    let purpose = Purpose::Registration { password, name: given.name, browser, allowed };
+    let purpose =
+        Purpose::Registration { password, name: given.name, browser, allowed, next: kept(cx, given.next.as_deref()) };
     request(cx, Event::AuthRegistrationRequested, given.email, purpose).await
 }
 
@@ -102,10 +105,10 @@ async fn is_registrant(cx: &Cx, given: &AddressProof, password: &Password, brows
     if cx.verify_password(Some(password), typed).await? { Ok(true) } else { Err(wrong) }
 }
 
-pub async fn verify(cx: &Cx, given: &AddressProof, whose: Whose) -> Result<User> {
+pub async fn verify(cx: &Cx, given: &AddressProof, whose: Whose) -> Result<Followed<User>> {
     cx.retry(|| async {
         let link = find(cx, &given.token).await?;
-        let Purpose::Registration { password, name, browser, allowed } = link.data.purpose.clone() else {
+        let Purpose::Registration { password, name, browser, allowed, .. } = link.data.purpose.clone() else {
             return Err(dead());
         };
         check_enabled(cx)?;
@@ -118,7 +121,7 @@ pub async fn verify(cx: &Cx, given: &AddressProof, whose: Whose) -> Result<User>
             let user = &account.edit.user;
             ensure!(user.is_in_question() && user.email.is_same_mailbox(&link.data.email), dead());
             account.edit.tx.spend(&link, cx.now());
-            return take_with_password(cx, account, whose, password).await;
+            return take_with_password(cx, account, whose, password).await.map(|user| Followed::of(&link, user));
         }
         let id = allowed.as_ref().map_or_else(|| cx.random.id(), |(id, _)| id.clone());
         let mut user = User {
@@ -142,7 +145,8 @@ pub async fn verify(cx: &Cx, given: &AddressProof, whose: Whose) -> Result<User>
             .with("source", SOURCE);
         let mut edit = UserEdit::create(cx, user).by_way_of(allowed.is_none().then_some(SOURCE));
         edit.tx.spend(&link, cx.now()).audit(entry);
-        edit.commit().await.map_err(|error| if error.kind == Kind::Conflict { dead() } else { error })
+        let user = edit.commit().await.map_err(|error| if error.kind == Kind::Conflict { dead() } else { error })?;
+        Ok(Followed::of(&link, user))
     })
     .await
 }

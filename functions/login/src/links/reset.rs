@@ -12,7 +12,7 @@ use serde::Deserialize;
 use utoipa::ToSchema;
 
 use super::whose::{Whose, take_with_password};
-use super::{MailQueued, account_of, dead, find, request};
+use super::{Followed, MailQueued, account_of, dead, find, kept, request};
 use crate::pages::keys_left::{Review, end_all};
 
 pub fn routes(api: &mut Api) {
@@ -23,6 +23,8 @@ pub fn routes(api: &mut Api) {
 #[derive(Deserialize, ToSchema)]
 struct ResetRequest {
     email: Email,
+    /// Where the hosted page goes once the person has chosen a password and signed in.
+    next: Option<String>,
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -38,7 +40,7 @@ struct ResetConfirmation {
 }
 
 async fn handle_request(cx: Cx, Json(given): Json<ResetRequest>) -> Result<Accepted<MailQueued>> {
-    ask(&cx, given.email).await
+    ask(&cx, given.email, given.next.as_deref()).await
 }
 
 async fn handle_confirm(cx: Cx, Json(given): Json<ResetConfirmation>) -> Result<NoContent> {
@@ -46,8 +48,8 @@ async fn handle_confirm(cx: Cx, Json(given): Json<ResetConfirmation>) -> Result<
     confirm(&cx, &given.token, &given.new_password, Whose::of_json(given.new_account), keys).await.map(|_| NoContent)
 }
 
-pub async fn ask(cx: &Context, email: Email) -> Result<Accepted<MailQueued>> {
-    request(cx, Event::AuthPasswordResetRequested, email, Purpose::PasswordReset).await
+pub async fn ask(cx: &Context, email: Email, next: Option<&str>) -> Result<Accepted<MailQueued>> {
+    request(cx, Event::AuthPasswordResetRequested, email, Purpose::PasswordReset { next: kept(cx, next) }).await
 }
 
 /// What becomes of the account's API keys and devices.
@@ -64,12 +66,12 @@ pub async fn confirm(
     password: &Secret,
     whose: Whose,
     keys: Keys,
-) -> Result<(User, Option<Review>)> {
+) -> Result<Followed<(User, Option<Review>)>> {
     find(cx, token).await?;
     let hash = cx.new_password("new_password", password).await?;
     cx.retry(|| async {
         let link = find(cx, token).await?;
-        let Purpose::PasswordReset = link.data.purpose else { return Err(dead()) };
+        let Purpose::PasswordReset { .. } = link.data.purpose else { return Err(dead()) };
         let mut account = account_of(cx, &link).await?;
         cx.refuse_guessable("new_password", password, &account.edit.user)?;
         let mut review = None;
@@ -80,7 +82,7 @@ pub async fn confirm(
             Keys::End => end_all(cx, &mut account.edit),
             Keys::Review => review = Review::prepare(cx, &mut account.edit).await?,
         }
-        Ok((take_with_password(cx, account, whose, hash.clone()).await?, review))
+        Ok(Followed::of(&link, (take_with_password(cx, account, whose, hash.clone()).await?, review)))
     })
     .await
 }

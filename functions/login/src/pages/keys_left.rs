@@ -17,11 +17,12 @@ use futures_util::future::try_join_all;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::to_sign_in;
+
 const REVIEW_SECONDS: i64 = 30 * MINUTE;
 /// Of the keys, and of the devices in each tenant.
 const READ: usize = 250;
 const SHOWN: usize = 50;
-const DONE: &str = "/login?notice=reset";
 
 pub fn routes(api: &mut Api) {
     api.open("POST /reset-password/keys", "After a reset, end or keep all API keys and devices", answer);
@@ -41,6 +42,7 @@ struct KeyDecision {
     review: Secret,
     /// `allow` ends them.
     decision: String,
+    next: Option<String>,
 }
 
 /// Each in words, the newest first.
@@ -81,9 +83,9 @@ impl Review {
 }
 
 /// Where a reset leads. `user` is as it left them.
-pub fn after_reset(review: Option<Review>, user: &User) -> Answer {
+pub fn after_reset(review: Option<Review>, user: &User, next: Option<&str>) -> Answer {
     let Some(Review { mut left, token, .. }) = review.filter(|review| review.key_epoch == user.key_epoch) else {
-        return Answer::Redirect(DONE.to_owned());
+        return to_sign_in("reset", next);
     };
     if left.len() > SHOWN {
         left.truncate(SHOWN);
@@ -92,7 +94,7 @@ pub fn after_reset(review: Option<Review>, user: &User) -> Answer {
     let page = Page::new("Your password has been changed")
         .text("These still work without it. If you do not know one of them, end them all.")
         .points(left);
-    let page = page.form("/reset-password/keys").hidden("review", Some(token.expose()));
+    let page = page.form("/reset-password/keys").hidden("review", Some(token.expose())).hidden("next", next);
     page.choice("End them all", "Keep them")
         .note("Programs that use them will need new ones. Service keys and OAuth clients are ended in the console.")
         .into()
@@ -100,7 +102,7 @@ pub fn after_reset(review: Option<Review>, user: &User) -> Answer {
 
 async fn answer(cx: Cx, Form(given): Form<KeyDecision>) -> Result<Answer> {
     if given.decision != "allow" {
-        return Ok(Answer::Redirect(DONE.to_owned()));
+        return Ok(to_sign_in("reset", given.next.as_deref()));
     }
     let late = || Error::invalid("This page has expired. Sign in, and end the keys and devices on your account page");
     cx.retry(|| async {
@@ -111,7 +113,7 @@ async fn answer(cx: Cx, Form(given): Form<KeyDecision>) -> Result<Answer> {
         edit.commit().await
     })
     .await?;
-    Ok(Answer::Redirect("/login?notice=keys_ended".to_owned()))
+    Ok(to_sign_in("keys_ended", given.next.as_deref()))
 }
 
 pub fn end_all(cx: &Cx, edit: &mut UserEdit<'_>) {

@@ -3,6 +3,7 @@
 use aegis_shared::http::page::{Answer, Field, Page, with_query};
 use aegis_shared::http::sign_in_pages::DISOWNING;
 use aegis_shared::http::{Api, Cx, Form, Query};
+use aegis_shared::model::id::TenantId;
 use aegis_shared::model::name::{Email, Label};
 use aegis_shared::model::secret::Secret;
 use aegis_shared::service::sign_in::Carrier;
@@ -10,30 +11,31 @@ use aegis_shared::{Error, Result};
 use serde::Deserialize;
 use utoipa::ToSchema;
 
+use super::{heading_for, to_sign_in};
 use crate::links::invitation::{self, Acceptance};
 use crate::links::register::{self, AddressProof, Registration};
 use crate::links::whose::{CHOICE_REQUIRED, MOVED, Whose};
-use crate::links::{magic, reset};
+use crate::links::{Followed, magic, reset};
 
 pub fn routes(api: &mut Api) {
-    api.open("GET /register", "The registration form", |cx, ()| async move {
-        register::check_enabled(&cx).map(|()| register_page(&cx, &Typed::default()))
+    api.open("GET /register", "The registration form", |cx, Query::<LinkPrefill>(given)| async move {
+        register::check_enabled(&cx).map(|()| register_page(&cx, &given.into()))
     });
     api.open("POST /register", "Register", submit_registration);
     api.fixed("GET /verify-email", "Where a registration link leads", |cx| Ok(verify_page(cx, &hinted(cx))));
     api.open("POST /verify-email", "Confirm the address", submit_verification);
-    api.fixed("GET /forgot-password", "The form that asks for a reset link", |cx| {
-        Ok(forgot_page(cx, &Typed::default()))
-    });
+    api.open(
+        "GET /forgot-password",
+        "The form that asks for a reset link",
+        |cx, Query::<LinkPrefill>(given)| async move { Ok(forgot_page(&cx, &given.into())) },
+    );
     api.open("POST /forgot-password", "Ask for a reset link", submit_forgotten);
     api.fixed("GET /reset-password", "Where a reset link leads", |cx| Ok(reset_page(cx, &hinted(cx))));
     api.open("POST /reset-password", "Set a new password", submit_reset);
     api.open(
         "GET /magic-link",
         "The form that asks for a sign-in link",
-        |cx, Query(LinkPrefill { next, login_hint })| async move {
-            Ok(magic_page(&cx, &Typed { next, email: login_hint, ..Typed::default() }))
-        },
+        |cx, Query::<LinkPrefill>(given)| async move { Ok(magic_page(&cx, &given.into())) },
     );
     api.open("POST /magic-link", "Ask for a sign-in link", submit_magic_request);
     api.fixed("GET /magic-link/confirm", "Where a sign-in link leads", |cx| Ok(magic_confirm_page(cx, &hinted(cx))));
@@ -49,6 +51,14 @@ struct LinkPrefill {
     /// One of our own paths, or a URL of an allowed origin.
     next: Option<String>,
     login_hint: Option<String>,
+    /// The tenant whose sign-in page led here.
+    tenant_id: Option<TenantId>,
+}
+
+impl From<LinkPrefill> for Typed {
+    fn from(LinkPrefill { next, login_hint, tenant_id }: LinkPrefill) -> Self {
+        Self { next, tenant_id, email: login_hint, ..Self::default() }
+    }
 }
 
 fn hinted(cx: &Cx) -> Typed {
@@ -68,6 +78,7 @@ struct Typed {
     password: Option<Secret>,
     token: Option<Secret>,
     next: Option<String>,
+    tenant_id: Option<TenantId>,
     /// Set when the invited address already has an account.
     existing: Option<String>,
     /// Set when that account has no password of the person's own.
@@ -124,6 +135,10 @@ impl Typed {
         }
     }
 
+    fn onward(&self, path: &str) -> String {
+        heading_for(path, self.next.as_deref())
+    }
+
     fn email_field(&self) -> Field {
         Field::email().value(self.email.as_deref())
     }
@@ -156,28 +171,30 @@ fn settle<T>(
     }
 }
 
-fn sent(page: &str) -> Answer {
+fn sent(page: &str, typed: &Typed) -> Answer {
     let text = "If that address can be used, a message is on its way. Open its link, or type its code here.";
-    Page::new("Check your mail").text(text).alternative(page, "Enter the code").link("/login", "Back to sign-in").into()
-}
-
-fn to_sign_in(notice: &str) -> Answer {
-    Answer::Redirect(format!("/login?notice={notice}"))
+    let page = Page::new("Check your mail").text(text).alternative(page, "Enter the code");
+    page.link(&typed.onward("/login"), "Back to sign-in").into()
 }
 
 fn register_page(cx: &Cx, typed: &Typed) -> Page {
-    let page = Page::new("Create an account").form("/register").field(typed.email_field()).field(typed.name_field());
+    let page = Page::new("Create an account")
+        .form("/register")
+        .hidden("next", typed.next.as_deref())
+        .field(typed.email_field())
+        .field(typed.name_field());
     page.field(Field::new_password(cx, "password", "Password"))
         .button("Create account")
-        .link("/login", "I already have an account")
+        .link(&typed.onward("/login"), "I already have an account")
 }
 
 async fn submit_registration(cx: Cx, Form(typed): Form<Typed>) -> Result<Answer> {
     let outcome = async {
-        register::register(&cx, Registration { email: typed.email()?, password: typed.password(), name: typed.name()? })
-            .await
+        let (email, name, next) = (typed.email()?, typed.name()?, typed.next.clone());
+        register::register(&cx, Registration { email, password: typed.password(), name, next }).await
     };
-    settle(&cx, outcome.await, |_| sent("/verify-email"), typed, register_page)
+    let done = sent("/verify-email", &typed);
+    settle(&cx, outcome.await, |_| done, typed, register_page)
 }
 
 fn verify_page(cx: &Cx, typed: &Typed) -> Page {
@@ -198,18 +215,23 @@ fn verify_page(cx: &Cx, typed: &Typed) -> Page {
 
 async fn submit_verification(cx: Cx, Form(typed): Form<Typed>) -> Result<Answer> {
     let given = AddressProof { token: typed.token(), password: typed.password.clone(), new_account: false };
-    settle(&cx, register::verify(&cx, &given, typed.whose()).await, |_| to_sign_in("verified"), typed, verify_page)
+    let outcome = register::verify(&cx, &given, typed.whose()).await;
+    settle(&cx, outcome, |link| to_sign_in("verified", link.next.as_deref()), typed, verify_page)
 }
 
 fn forgot_page(_: &Cx, typed: &Typed) -> Page {
     let page =
         Page::new("Reset your password").text("We will send you a link to choose a new one.").form("/forgot-password");
-    page.field(typed.email_field()).button("Send the link").link("/login", "Back to sign-in")
+    page.hidden("next", typed.next.as_deref())
+        .field(typed.email_field())
+        .button("Send the link")
+        .link(&typed.onward("/login"), "Back to sign-in")
 }
 
 async fn submit_forgotten(cx: Cx, Form(typed): Form<Typed>) -> Result<Answer> {
-    let outcome = async { reset::ask(&cx, typed.email()?).await };
-    settle(&cx, outcome.await, |_| sent("/reset-password"), typed, forgot_page)
+    let outcome = async { reset::ask(&cx, typed.email()?, typed.next.as_deref()).await };
+    let done = sent("/reset-password", &typed);
+    settle(&cx, outcome.await, |_| done, typed, forgot_page)
 }
 
 fn reset_page(cx: &Cx, typed: &Typed) -> Page {
@@ -223,20 +245,24 @@ fn reset_page(cx: &Cx, typed: &Typed) -> Page {
 
 async fn submit_reset(cx: Cx, Form(typed): Form<Typed>) -> Result<Answer> {
     let outcome = reset::confirm(&cx, &typed.token(), &typed.password(), typed.whose(), reset::Keys::Review).await;
-    settle(&cx, outcome, |(user, review)| super::keys_left::after_reset(review, &user), typed, reset_page)
+    let done =
+        |Followed { outcome: (user, review), next }| super::keys_left::after_reset(review, &user, next.as_deref());
+    settle(&cx, outcome, done, typed, reset_page)
 }
 
 fn magic_page(_: &Cx, typed: &Typed) -> Page {
     let page = Page::new("Sign in by e-mail").text("We will send you a link that signs you in.").form("/magic-link");
     page.hidden("next", typed.next.as_deref())
+        .hidden("tenant_id", typed.tenant_id.as_ref().map(TenantId::as_str))
         .field(typed.email_field())
         .button("Send the link")
-        .link("/login", "Use a password")
+        .link(&typed.onward("/login"), "Use a password")
 }
 
 async fn submit_magic_request(cx: Cx, Form(typed): Form<Typed>) -> Result<Answer> {
-    let outcome = async { magic::ask(&cx, typed.email()?, typed.next.as_deref()).await };
-    settle(&cx, outcome.await, |_| sent("/magic-link/confirm"), typed, magic_page)
+    let outcome = async { magic::ask(&cx, typed.email()?, typed.next.as_deref(), typed.tenant_id.clone()).await };
+    let done = sent("/magic-link/confirm", &typed);
+    settle(&cx, outcome.await, |_| done, typed, magic_page)
 }
 
 fn magic_confirm_page(_: &Cx, typed: &Typed) -> Page {
@@ -279,12 +305,11 @@ async fn submit_invitation(cx: Cx, Form(typed): Form<Typed>) -> Result<Answer> {
         };
         invitation::accept(&cx, &given, typed.whose()).await
     };
-    let done = |outcome: invitation::Outcome| {
+    let done = |Followed::<invitation::Outcome> { outcome, next }| {
         let (notice, tenant) = (if outcome.waits { "joining" } else { "joined" }, outcome.confirmed);
-        Answer::Redirect(with_query(
-            "/login",
-            &[("notice", notice), ("tenant_id", tenant.as_ref().map_or("", |id| id.as_str()))],
-        ))
+        let page =
+            with_query("/login", &[("notice", notice), ("tenant_id", tenant.as_ref().map_or("", |id| id.as_str()))]);
+        Answer::Redirect(heading_for(&page, next.as_deref()))
     };
     settle(&cx, outcome.await, done, typed, invitation_page)
 }

@@ -9,7 +9,7 @@ use aegis_shared::{Kind, Result};
 use serde::Deserialize;
 use utoipa::ToSchema;
 
-use super::Next;
+use super::{Next, heading_for};
 use crate::change_password::{PasswordChange, change};
 
 pub fn routes(api: &mut Api) {
@@ -41,7 +41,9 @@ fn form(cx: &Cx, who: &Principal, next: Option<&str>) -> Result<Page> {
 async fn show(cx: Cx, Query(Next { next }): Query<Next>) -> Result<Answer> {
     match cx.visitor().await? {
         Some(who) => form(&cx, &who, next.as_deref()).map(Answer::from),
-        None => Ok(cx.same_site_hop().unwrap_or_else(|| cx.to_sign_in("/change-password", &[]))),
+        None => Ok(cx
+            .same_site_hop()
+            .unwrap_or_else(|| cx.to_sign_in(&heading_for("/change-password", next.as_deref()), &[]))),
     }
 }
 

@@ -13,7 +13,7 @@ use aegis_shared::{Error, Kind, Result};
 use serde::Deserialize;
 use utoipa::ToSchema;
 
-use super::Next;
+use super::{Next, heading_for};
 use crate::guess::LOCKED;
 use crate::login::with_password;
 use crate::second_factor::{disown, pending, with_code};
@@ -62,19 +62,22 @@ struct CodeForm {
 }
 
 async fn form(cx: &Cx, name: Option<&str>, next: Option<&str>, tenant: Option<&TenantId>) -> Result<Page> {
-    let onward = |path: &str| with_query(path, &[("next", next.unwrap_or_default())]);
+    let onward = |path: &str| heading_for(path, next);
     let mut page =
         (Page::new("Sign in").form("/login").hidden("next", next).hidden("tenant_id", tenant.map(TenantId::as_str)))
             .field(Field::text("username", "E-mail or user name", "username").value(name))
             .field(Field::password("password", "Password"))
             .button("Sign in")
             .passkey(true)
-            .link("/forgot-password", "Forgot your password?")
-            .link(&onward("/magic-link"), "E-mail me a link");
+            .link(&onward("/forgot-password"), "Forgot your password?")
+            .link(
+                &with_query(&onward("/magic-link"), &[("tenant_id", tenant.map_or("", TenantId::as_str))]),
+                "E-mail me a link",
+            );
     for option in cx.store.sign_in_options(tenant).await? {
         page = page.alternative(&onward(&option.path), &format!("Continue with {}", option.name));
     }
-    Ok(if cx.settings.registration { page.link("/register", "Create an account") } else { page })
+    Ok(if cx.settings.registration { page.link(&onward("/register"), "Create an account") } else { page })
 }
 
 async fn show(cx: Cx, Query(given): Query<Prefill>) -> Result<Page> {

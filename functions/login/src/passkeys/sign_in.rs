@@ -4,6 +4,7 @@ use std::sync::OnceLock;
 
 use aegis_shared::http::{Api, Cx, Json, Reply};
 use aegis_shared::model::event::Event;
+use aegis_shared::model::id::TenantId;
 use aegis_shared::model::secret::{Digest, Secret, base64url};
 use aegis_shared::model::session::{Proof, SecondFactor, SignInMethod};
 use aegis_shared::service::context::Context;
@@ -52,6 +53,8 @@ struct PasskeyAssertion {
     session_cookie: bool,
     /// Where the browser is going afterwards.
     next: Option<String>,
+    /// The tenant on whose sign-in page the passkey is used, and in whose audit log that belongs.
+    begun_in: Option<TenantId>,
 }
 
 async fn start(cx: Cx, Json(given): Json<PasskeyStart>) -> Result<Reply<PasskeyChallenge>> {
@@ -88,6 +91,9 @@ async fn finish(cx: Cx, Json(given): Json<PasskeyAssertion>) -> Result<SignInAns
                 Some(token) => resume(&cx, &token.digest(), SecondFactor::Passkey, carrier).await?,
                 None => by_handle(&cx, &assertion, carrier).await?,
             };
+            if given.mfa_pending_token.is_none() {
+                sign_in.proof.begun_in = account.edit.user.own_among(given.begun_in.as_ref());
+            }
             user.get_or_init(|| account.edit.user.clone());
             verify(&cx, &mut account.edit, &mut sign_in.proof, &assertion, &ceremony.state).await?;
             cx.start_session(account, SignIn { replaces: replaces.clone(), ..sign_in }).await

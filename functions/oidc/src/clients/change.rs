@@ -26,6 +26,9 @@ pub struct ClientChange {
     name: Option<Label>,
     redirect_uris: Option<Vec<String>>,
     post_logout_redirect_uris: Option<Vec<String>>,
+    /// The app's page that starts a sign-in. People are sent there from an invitation, and when they finish in another browser.
+    #[serde(default, deserialize_with = "nullable")]
+    initiate_login_uri: Option<Option<String>>,
     /// At first `authorization_code` and `refresh_token`.
     grant_types: Option<Vec<GrantType>>,
     /// What the client may ask for: at first the OpenID scopes. One such as `report:read` is a permission.
@@ -148,6 +151,9 @@ pub async fn apply(cx: &Cx, who: &Principal, client: &mut Client, given: &Client
     }
     if let Some(uris) = &given.post_logout_redirect_uris {
         client.post_logout_redirect_uris = checked_uris("post_logout_redirect_uris", uris)?;
+    }
+    if let Some(uri) = &given.initiate_login_uri {
+        client.initiate_login_uri = checked_uris("initiate_login_uri", uri.as_slice())?.pop();
     }
     if let Some(scopes) = &given.scopes {
         ensure!(

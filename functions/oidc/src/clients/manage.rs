@@ -166,9 +166,14 @@ async fn read(cx: Cx, who: Principal, (): ()) -> Result<Reply<ClientView>> {
     view(&cx, in_path(&cx, &who).await?.into_value(), None).await.map(Reply)
 }
 
+async fn to_change(cx: &Cx, who: &Principal) -> Result<Stored<Client>> {
+    let stored = in_path(cx, who).await?;
+    cx.existing_realm(who, RIGHT, stored.tenant_id.clone()).await.map(|_| stored)
+}
+
 async fn update(cx: Cx, who: Principal, Json(given): Json<ClientChange>) -> Result<Reply<ClientView>> {
     cx.retry(|| async {
-        let stored = in_path(&cx, &who).await?;
+        let stored = to_change(&cx, &who).await?;
         let mut client = check_holds(&cx, &who, &stored).await.map(|()| stored.value())?;
         apply(&cx, &who, &mut client, &given).await?;
         let shown = view(&cx, client.clone(), None).await?;
@@ -181,7 +186,7 @@ async fn rotate(cx: Cx, who: Principal, Json(given): Json<SecretRotation>) -> Re
     let overlap = given.overlap_seconds.map_or(DAY, i64::from);
     ensure!(overlap <= 30 * DAY, Error::field("overlap_seconds", "must be 30 days at most"));
     cx.retry(|| async {
-        let stored = in_path(&cx, &who).await?;
+        let stored = to_change(&cx, &who).await?;
         let (mut client, end) = (stored.value(), cx.now().plus(overlap));
         // After a lost answer the newest secret is one that nobody has, so the one before it is kept too.
         client.secrets.truncate(2);

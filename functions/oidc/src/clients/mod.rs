@@ -92,6 +92,7 @@ pub struct Client {
     pub resources: Vec<String>,
     pub role: Option<RoleId>,
     pub backchannel_logout_uri: Option<Url>,
+    pub initiate_login_uri: Option<String>,
     #[serde(default)]
     pub lasting_grants: bool,
     #[serde(default)]
@@ -152,6 +153,7 @@ impl Client {
             resources: Vec::new(),
             role: None,
             backchannel_logout_uri: None,
+            initiate_login_uri: None,
             lasting_grants: false,
             claims: ClaimMap::default(),
             rate_limit_per_minute: None,

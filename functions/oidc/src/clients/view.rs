@@ -40,6 +40,7 @@ pub struct ClientView {
     /// Null too once the role has been deleted.
     role: Option<String>,
     backchannel_logout_uri: Option<String>,
+    initiate_login_uri: Option<String>,
     lasting_grants: bool,
     claims: ClaimMap,
     rate_limit_per_minute: Option<u32>,
@@ -56,6 +57,7 @@ pub async fn view(cx: &Context, client: Client, client_secret: Option<Secret>) -
         require_pkce: !client.pkce_optional,
         resources: client.resources,
         backchannel_logout_uri: client.backchannel_logout_uri.map(String::from),
+        initiate_login_uri: client.initiate_login_uri,
         lasting_grants: client.lasting_grants,
         claims: client.claims,
         rate_limit_per_minute: client.rate_limit_per_minute,

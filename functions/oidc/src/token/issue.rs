@@ -70,6 +70,7 @@ pub struct IdTokenHint {
     pub sub: UserId,
     pub aud: String,
     pub sid: SessionId,
+    pub tenant_id: Option<TenantId>,
 }
 
 impl IdTokenHint {

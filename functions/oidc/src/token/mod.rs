@@ -5,6 +5,7 @@ mod issue;
 mod refresh;
 
 use aegis_shared::http::{Api, Cx, Fields, Reply};
+use aegis_shared::model::permission::{Permission, Right};
 use aegis_shared::model::secret::Secret;
 use aegis_shared::{Error, Kind, Result, ensure};
 use serde::Deserialize;
@@ -102,7 +103,9 @@ async fn grant(cx: &Cx, client: &Client, grant_type: Option<GrantType>, given: &
             }
             GrantType::ClientCredentials => {
                 let mut scopes = client.granted_scopes(given.scope.as_deref())?;
-                scopes.retain(|scope| !IDENTITY_SCOPES.contains(&scope.as_str()));
+                // Aegis's own rights come only with a role, and a scope must not seem to give one.
+                let is_right = |scope: &str| Permission::parse(scope).is_ok_and(|right| Right::names(&right));
+                scopes.retain(|scope| !IDENTITY_SCOPES.contains(&scope.as_str()) && !is_right(scope));
                 let response = issuer.for_client(&scopes).await?;
                 cx.audit(issuer.entry(grant_type, None, &response)).await.map(|()| response)
             }

@@ -216,6 +216,7 @@ async fn read(cx: Cx, who: Principal, (): ()) -> Result<Reply<ProviderView>> {
 async fn update(cx: Cx, who: Principal, change: Change) -> Result<Reply<ProviderView>> {
     let saved = cx.retry(|| async {
         let stored = in_path(&cx, &who).await?;
+        cx.existing_realm(&who, RIGHT, stored.connection.tenant_id.clone()).await?;
         save(&cx, &who, Some(&stored), stored.value(), &change).await
     });
     view(&cx, saved.await?).await.map(Reply)

@@ -8,6 +8,7 @@ use aegis_shared::model::user::User;
 use aegis_shared::service::context::Context;
 use aegis_shared::service::providers::live_providers;
 use aegis_shared::store::{Claim, Key, Once};
+use url::form_urlencoded::byte_serialize;
 
 use super::allowance;
 use crate::Worker;
@@ -70,7 +71,7 @@ async fn wording(cx: &Context, purpose: &Purpose) -> Result<Option<(Letter, &'st
                 )
             })
         }
-        Purpose::PasswordReset => letter(
+        Purpose::PasswordReset { .. } => letter(
             "Reset your password",
             &format!("Choose a new password for your {brand} account."),
             "an hour",
@@ -95,7 +96,8 @@ pub async fn send(worker: &Worker, cx: &Context, job: &Job, email: &Email, purpo
     let issuer = &cx.settings.issuer;
     if taken {
         let text = format!("Someone asked to register this address, but it already has an account.\n\n{IGNORE}");
-        let action = Some(("Reset your password", format!("{issuer}/forgot-password")));
+        let next = purpose.next().map(|next| format!("?next={}", String::from_iter(byte_serialize(next.as_bytes()))));
+        let action = Some(("Reset your password", format!("{issuer}/forgot-password{}", next.unwrap_or_default())));
         let notice = Letter { action, ..Letter::plain("You already have an account", &text) };
         return worker.mailer.send(cx, email, &notice).await;
     }

@@ -8,7 +8,7 @@ use aegis_shared::model::app::object::Fields;
 use aegis_shared::model::import_file::draft::Draft;
 use aegis_shared::model::import_file::sources::{HashConfig, Source};
 use aegis_shared::model::import_file::{self, MAX_ROW_BYTES, ROW_TOO_LARGE, Row, Rows};
-use aegis_shared::model::name::Email;
+use aegis_shared::model::name::{Email, Username};
 use anyhow::{Context, Result, ensure};
 use indicatif::{ProgressBar, ProgressStyle};
 use reqwest::Method;
@@ -114,13 +114,15 @@ impl Import<'_> {
         self.say(number, detail);
     }
 
-    /// The refusal of a row whose address, or whose id that is to be kept, an earlier row had.
+    /// The refusal of a row whose address, user name or id that is to be kept an earlier row had.
     fn repeats(&self, number: u64, fields: &Fields) -> Result<Option<String>> {
         let Ok(draft) = Draft::of(self.source, fields.clone(), None, Clock::default().now()) else { return Ok(None) };
         let email =
             draft.cells.get("email").and_then(|text| Email::parse(text).ok()).map(|email| email.in_ascii().to_string());
-        for (field, value) in [("email", email), ("id", draft.cells.get("id").filter(|_| self.args.keep_ids).cloned())]
-        {
+        let id = draft.cells.get("id").filter(|_| self.args.keep_ids).cloned();
+        let username = draft.cells.get("username").filter(|_| draft.insists_on("username"));
+        let username = username.and_then(|text| Username::parse(text).ok()).map(|name| name.as_str().to_lowercase());
+        for (field, value) in [("email", email), ("id", id), ("username", username)] {
             let Some(value) = value.filter(|_| !draft.skipped) else { continue };
             let first = self.first_rows.first(&format!("{field} {value}"), number)?;
             if first != number {

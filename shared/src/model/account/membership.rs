@@ -66,6 +66,10 @@ impl User {
         });
     }
 
+    pub fn withdraw_offer(&mut self, tenant: &TenantId) {
+        self.marks.offers.retain(|offer| offer.tenant_id != *tenant);
+    }
+
     /// Whether a session with this backer can say yes for the person. A tenant's session is not the person's word, and
     /// an offer is made to an address.
     pub fn may_accept(&self, backer: Option<&TenantId>) -> bool {
@@ -97,7 +101,7 @@ impl User {
 
     fn settle_membership(&mut self, tenant: &TenantId) {
         self.membership_mut(tenant).into_iter().for_each(|membership| membership.claimed = false);
-        self.marks.offers.retain(|offer| offer.tenant_id != *tenant);
+        self.withdraw_offer(tenant);
         self.marks.removals.retain(|removal| removal.tenant_id != *tenant);
     }
 
@@ -139,8 +143,9 @@ impl User {
     /// all that the account has.
     pub fn leave(&mut self, tenant: &TenantId) {
         self.memberships.retain(|membership| membership.tenant_id != *tenant);
-        self.marks.offers.retain(|offer| offer.tenant_id != *tenant);
+        self.withdraw_offer(tenant);
         self.notes.retain(|notes| notes.tenant_id.as_ref() != Some(tenant));
+        self.consents.retain(|consent| consent.client_tenant.as_ref() != Some(tenant));
         if self.custodian() == Some(tenant) {
             return;
         }

@@ -3,7 +3,7 @@
 //!
 //! 1. Every way in has a *backer*: the person (`None` here), or one tenant. See `reach` and `factors`.
 //! 2. What a tenant backs reaches that tenant alone. See `reach`.
-//! 3. A membership is accepted, or only claimed. See `membership`.
+//! 3. A membership is accepted, or only claimed. See `membership`, and `owners` for a tenant's owners.
 //! 4. A tenant gets into an account only while it has custody or the person's yes. See `powers`.
 //! 5. The first proof of the mailbox hands the address over. See `handover`.
 //! 6. Mail opens every tenant that wants the person, but is no way round a provider. See `mail`.
@@ -15,6 +15,7 @@ mod factors;
 mod handover;
 mod mail;
 mod membership;
+mod owners;
 mod powers;
 mod reach;
 
@@ -65,6 +66,12 @@ pub struct Marks {
     /// Those that were opened in another tenant than the user's first.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     sessions_in: Vec<(SessionId, TenantId)>,
+    /// An admin has changed the account or its role by hand, which a later import must not undo.
+    #[serde(skip_serializing_if = "is_false")]
+    adjusted: bool,
+    /// The tenants that the user has made. Handing one on does not take it off the list.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    founded: Vec<TenantId>,
 }
 
 pub(super) fn is_false(flag: &bool) -> bool {

@@ -72,6 +72,14 @@ impl User {
         self.last_login_at.is_none() && self.session_epoch == 0 && !own_password
     }
 
+    pub fn mark_adjusted(&mut self) {
+        self.marks.adjusted = true;
+    }
+
+    pub fn was_adjusted(&self) -> bool {
+        self.marks.adjusted
+    }
+
     pub(super) fn confirm_address(&mut self) {
         (self.email_verified, self.marks.address_moved_by) = (true, None);
         self.identities.iter_mut().for_each(|identity| identity.hands_over = false);

@@ -123,6 +123,11 @@ impl User {
         self.marks.password = PasswordBacker::Registrant;
     }
 
+    /// For `Proof::begun_in`: the tenant whose page a sign-in began on counts only if it is one of the user's.
+    pub fn own_among(&self, page_of: Option<&TenantId>) -> Option<TenantId> {
+        page_of.filter(|tenant| self.membership(tenant).is_some()).cloned()
+    }
+
     /// What showing the password proves.
     pub fn password_proof(&self) -> Proof {
         Proof { confined_to: self.password_tenant().cloned(), ..Proof::by(SignInMethod::Password) }

@@ -96,7 +96,12 @@ pub struct Subject<'a> {
 
 impl Subject<'_> {
     pub fn role_name(&self, reader: Reader<'_>) -> String {
-        let own = self.tenant.and_then(|tenant| Some((tenant, tenant.own_role(&self.role.id)?)));
+        // A ceiling can keep the name of a role that its tenant has deleted.
+        let is_own = |tenant: &&Tenant| {
+            let id = &self.role.id;
+            self.role.level > 0 && !id.is_platform() && (tenant.own_role(id).is_some() || tenant.role(id).is_none())
+        };
+        let own = self.tenant.filter(is_own).map(|tenant| (tenant, self.role));
         match own {
             Some((tenant, role)) if reader == Reader::Platform && tenant.id != TenantId::initial() => {
                 reader.tenants_name(&tenant.id, &role.name)

@@ -1,5 +1,8 @@
 //! What a heading means, however it is spelt.
 
+/// In a row of a table that ends early, the field that names the columns which could have withheld something.
+pub const MISSING: &str = "(missing cells)";
+
 /// In the order of an export.
 pub const COLUMNS: [&str; 24] = [
     "email",
@@ -62,6 +65,8 @@ pub enum Meaning {
     /// Any value is the time from which the user has been kept out.
     OffSince,
     OffUntil,
+    /// It holds a status in some systems, and something else in others.
+    MaybeStatus,
     Verified,
     /// No value means that the address was never confirmed.
     VerifiedAt,
@@ -98,6 +103,7 @@ pub fn meaning(heading: &str) -> Option<Meaning> {
     };
     let state = || {
         Some(match bare {
+            "state" | "status" => Meaning::MaybeStatus,
             _ if among(OFF, bare) => Meaning::Off,
             _ if among(ON, bare) => Meaning::On,
             _ if among(VERIFIED, bare) => Meaning::Verified,
@@ -111,6 +117,16 @@ pub fn meaning(heading: &str) -> Option<Meaning> {
         })
     };
     column(&name).map(Meaning::Column).or_else(synonym).or_else(state)
+}
+
+/// Whether the column can keep a user out, or their address unproved.
+pub fn withholds(heading: &str) -> bool {
+    match meaning(heading) {
+        Some(Meaning::Column(column) | Meaning::Synonym(column)) => {
+            ["status", "email_verified", "must_change_password"].contains(&column)
+        }
+        other => other.is_some_and(|meaning| meaning != Meaning::MaybeStatus),
+    }
 }
 
 pub fn is_known(heading: &str) -> bool {

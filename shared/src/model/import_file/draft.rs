@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use serde_json::Value;
 
-use super::columns::{Meaning, letters, meaning};
+use super::columns::{MISSING, Meaning, is_address, letters, meaning, withholds};
 use super::sources::{self, HashConfig, Source};
 use crate::model::app::object::Fields;
 use crate::model::name::excerpt;
@@ -55,6 +55,11 @@ pub(super) fn text_of(value: &Value) -> Option<String> {
     (!["", "NULL", "null", "\\N"].contains(&text.as_str())).then_some(text)
 }
 
+/// How database tools, data frames and spreadsheets write that there is no value.
+fn is_nothing(text: &str) -> bool {
+    ["", "null", "none", "nil", "nan", "nat", "na", "undefined"].contains(&letters(text).as_str())
+}
+
 /// Only a time that can be read, and lies before today, is over.
 fn is_over(text: &str, now: Time) -> bool {
     let by_date =
@@ -72,6 +77,14 @@ fn is_over(text: &str, now: Time) -> bool {
 impl Draft {
     pub fn of(source: Source, mut fields: Fields, hashes: Option<&HashConfig>, now: Time) -> Result<Self> {
         let mut draft = Self::default();
+        let is_realm =
+            fields.contains_key("realm") && !fields.keys().any(|name| is_address(name) || name == "username");
+        let realm =
+            "The row is a Keycloak realm, not a user. Export one realm with its users: kc.sh export --realm NAME";
+        ensure!(!is_realm, Error::invalid(realm));
+        if let Some(names) = fields.remove(MISSING).as_ref().and_then(text_of) {
+            draft.warn(format!("The row ends before {names}, which count as empty. Is the file cut off?"));
+        }
         sources::flatten(source, &mut fields, &mut draft, hashes);
         if draft.skipped {
             return Ok(draft);
@@ -144,13 +157,14 @@ impl Draft {
     }
 
     fn take(&mut self, source: Source, meaning: Meaning, (name, value): (&str, &Value), now: Time) -> Result<()> {
-        let (text, name) = (text_of(value), &excerpt(name, 40));
+        let (of_state, name) = (withholds(name), &excerpt(name, 40));
+        let text = text_of(value).filter(|text| !of_state || !is_nothing(text));
+        let is_blank = value.as_str().map_or(value.is_null(), |text| text.trim().is_empty());
         let flag = || text.as_deref().map(flag).transpose().map_err(|problem| Error::field(name, problem));
-        let is_set =
-            || text.as_deref().is_some_and(|text| !["[]", "{}"].contains(&text) && self::flag(text) != Ok(false));
+        let is_set = || text.as_deref().is_some_and(|text| self::flag(text) != Ok(false));
         match meaning {
             // In a file written for Aegis, an empty cell leaves this to the default.
-            Meaning::Column("email_verified") if source.is_ours() && text.is_none() => {}
+            Meaning::Column("email_verified") if source.is_ours() && is_blank => {}
             Meaning::Column("email_verified") | Meaning::Verified => self.note_verified(flag()? == Some(true)),
             Meaning::Column("must_change_password") | Meaning::Temporary => self.temporary |= flag()? == Some(true),
             Meaning::Column("status") | Meaning::Synonym("status") => {
@@ -171,7 +185,17 @@ impl Draft {
                 }
             }
             Meaning::Off => self.disabled |= flag()? == Some(true),
-            Meaning::On => self.disabled |= flag()? == Some(false),
+            Meaning::On => {
+                self.disabled |= flag()? != Some(true);
+                if text.is_none() {
+                    self.warn(format!("{name}: has no value, so the user is disabled"));
+                }
+            }
+            Meaning::MaybeStatus => {
+                if text.is_some_and(|text| self.status(name, &text).is_err()) {
+                    self.ignored.push(name.clone());
+                }
+            }
             Meaning::OffSince => self.disabled |= is_set(),
             Meaning::OffUntil => {
                 if let Some(end) = text.filter(|end| !is_over(end, now)) {
@@ -179,7 +203,12 @@ impl Draft {
                     self.warn(format!("{name}: is {end}. The user is disabled until an admin enables them"));
                 }
             }
-            Meaning::VerifiedAt => self.note_verified(is_set()),
+            Meaning::VerifiedAt => {
+                // However a time is written, it has four digits that are not all zeros.
+                let digits: Vec<_> = text.iter().flat_map(|text| text.chars()).filter(char::is_ascii_digit).collect();
+                let is_time = digits.len() >= 4 && digits.iter().any(|digit| *digit != '0');
+                self.note_verified(is_time || flag().is_ok_and(|flag| flag == Some(true)));
+            }
             Meaning::Factor => self.has_factor |= is_set(),
         }
         Ok(())

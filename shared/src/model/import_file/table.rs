@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use serde_json::Value;
 
-use super::columns::{check_headings, is_address, is_known};
+use super::columns::{MISSING, check_headings, is_address, is_known, withholds};
 use super::{MAX_ROW_BYTES, ROW_TOO_LARGE, Row, Rows, json, unreadable};
 use crate::model::app::object::Fields;
 use crate::model::error::Result;
@@ -67,6 +67,10 @@ fn firebase_fields(line: &str, delimiter: char) -> Result<Fields, String> {
         let closing = rest.strip_prefix('"').and_then(|inner| inner.find(&format!("\"{delimiter}"))).map(|at| at + 2);
         let (cell, after) = rest.split_at(closing.or(rest.find(delimiter)).unwrap_or(rest.len()));
         fields.insert(name.to_owned(), unquoted(cell.trim()).into());
+        // Older exports end with the phone number.
+        if after.is_empty() && !["phoneNumber", "disabled"].contains(&name) {
+            fields.insert(MISSING.to_owned(), "disabled".into());
+        }
         rest = after.strip_prefix(delimiter).unwrap_or(after);
     }
     let claims = unquoted(rest.trim_end_matches(delimiter).trim());
@@ -161,5 +165,7 @@ fn csv_cells(headings: &csv::StringRecord, record: &csv::StringRecord) -> Result
         heading => heading.to_owned(),
     };
     let named = headings.iter().enumerate().map(name).zip(cells);
-    Ok(named.filter(|(name, cell)| !name.starts_with("(column ") || cell != "").collect())
+    let missing: Vec<_> = headings.iter().skip(record.len()).filter(|heading| withholds(heading)).collect();
+    let missing = (!missing.is_empty()).then(|| (MISSING.to_owned(), missing.join(", ").into()));
+    Ok(named.filter(|(name, cell)| !name.starts_with("(column ") || cell != "").chain(missing).collect())
 }

@@ -12,7 +12,7 @@ pub fn flatten(row: &mut Taker<'_>) {
             return row.skip(&format!("a second factor of the user {owner}, who must set one up again"));
         }
         // A whole dump has thousands of such rows, and a warning for each would hide the others.
-        if !fields.contains_key("password") {
+        if !fields.contains_key("password") || !(fields.contains_key("last_login") || model.ends_with("user")) {
             row.draft.ignored.push(format!("(rows of {model})"));
             row.draft.skipped = true;
             return;

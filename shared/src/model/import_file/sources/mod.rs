@@ -47,11 +47,11 @@ const SIGNS: [(Source, &str); 8] = [
     (Source::Clerk, "primaryemailaddress passwordhasher primaryemailaddressid emailaddresses+id"),
     (
         Source::Supabase,
-        "rawusermetadata rawappmetadata instanceid+aud emailconfirmedat+encryptedpassword emailconfirmedat+aud",
+        "rawusermetadata rawappmetadata instanceid+aud emailconfirmedat+encryptedpassword emailconfirmedat+aud aud+appmetadata",
     ),
     (
         Source::Keycloak,
-        "credentials requiredactions realmroles serviceaccountclientid createdtimestamp+username disableablecredentialtypes",
+        "credentials+username credentials+enabled requiredactions realmroles serviceaccountclientid createdtimestamp+username disableablecredentialtypes",
     ),
     (
         Source::Auth0,
