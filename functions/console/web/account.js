@@ -6,15 +6,15 @@ import { start } from "./core/shell.js";
 const allowed = () => !me.restriction;
 
 /** A deployment with one tenant never sees tenants. */
-const hasTenants = () => me.tenants.some(({ id, accepted }) => id !== "default" || !accepted);
+const hasTenants = () => me.tenant_self_service || me.tenants.some(({ id, accepted }) => id !== "default" || !accepted);
 
-/** Someone whom no tenant lets in can still say yes to one that asks. */
+/** Someone whom no tenant lets in can still say yes to one that asks, or make their own. */
 async function waysOn() {
   const [{ confinementNote }, { ownTenants }] = await Promise.all([
     import("./account/confinement.js"),
     import("./account/tenants.js"),
   ]);
-  return [confinementNote(), me.tenants.length > 0 && (await ownTenants())];
+  return [confinementNote(), (me.tenants.length > 0 || me.tenant_self_service) && (await ownTenants())];
 }
 
 /** @type {Ui.Route[]} */

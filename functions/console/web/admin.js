@@ -28,6 +28,12 @@ start([
   { path: "/users/import", view: () => import("./admin/import.js"), allowed: needs("users.manage") },
   { path: "/users/:id", view: () => import("./admin/user.js"), allowed: needs("users.read") },
   {
+    path: "/invitations",
+    view: () => import("./admin/invitations.js"),
+    allowed: needs("users.manage"),
+    menu: { label: "Invitations", icon: "mail", group: people },
+  },
+  {
     path: "/tenants",
     view: () => import("./admin/tenants.js"),
     allowed: onPlatform("tenants.manage"),

@@ -13,9 +13,12 @@ declare namespace Api {
     id: string; email: string; name: string | null; username: string | null; role: string; level: number;
     tenant_id: string | null; permissions: string[]; tenants: MyTenant[]; session_id: string;
     has_password: boolean; totp_enabled: boolean; recovery_codes_left: number; restriction: string | null;
-    email_verified: boolean; confined_to: string | null;
+    email_verified: boolean; confined_to: string | null; mfa_enabled: boolean; tenant_self_service: boolean;
   }
-  interface MyTenant { id: string; name: string; role: string; accepted: boolean; needs_sso: boolean }
+  interface MyTenant { id: string; name: string; role: string; manages: boolean; accepted: boolean; needs_sso: boolean }
+  interface Invitation {
+    id: string; email: string; role: string; tenant_id: string; invited_by: string; created_at: string; expires_at: string;
+  }
   interface Membership {
     tenant_id: string; tenant_name: string; role: string; level: number; accepted: boolean; disabled: boolean;
   }
@@ -80,6 +83,7 @@ declare namespace Api {
     role_claim: string | null; redirect_uri: string;
   }
   interface Client {
+    initiate_login_uri: string | null;
     client_id: string; client_secret?: string; name: string; tenant_id: string | null; redirect_uris: string[];
     post_logout_redirect_uris: string[]; grant_types: string[]; token_endpoint_auth_method: string; scopes: string[];
     jwks: object | null; jwks_uri: string | null; audience: string | null; first_party: boolean;
@@ -147,7 +151,7 @@ declare namespace Ui {
     headings?: Option;
     /** The options depend on another field's value. */
     follows?: [name: string, load: (value: string) => Promise<Option[]>];
-    suggestions?: string[];
+    suggestions?: (string | Option)[];
     hint?: string;
     placeholder?: string;
     autocomplete?: string;

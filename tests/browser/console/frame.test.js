@@ -24,6 +24,7 @@ test("a tenant's owner gets every screen of their tenant, none of the platform, 
   assert.deepEqual(labels, [
     "Overview",
     "Users",
+    "Invitations",
     "Tenant settings",
     "Roles",
     "Single sign-on",
@@ -63,7 +64,7 @@ test("a manager sees their own members, hands out only lower roles, and cannot a
   await site.aegis.user("boss@example.com", { tenant_id: tenant.id, role: "tenant_admin" });
   const page = await site.as(t, "/admin/", user.email);
   await row(page, "boss@example.com").waitFor();
-  assert.deepEqual(await entries(page), ["Users", "Roles"]);
+  assert.deepEqual(await entries(page), ["Users", "Invitations", "Roles"]);
   assert.equal(await row(page, "@").count(), 2);
   await press(page, "Invite");
   await dialog(page).waitFor();
@@ -78,7 +79,7 @@ test("switching tenant changes what a person may do, and the tenant stays in the
   const user = await site.aegis.user("both@example.com");
   const tenant = await site.aegis.admin("POST", "/tenants", { name: "Second" });
   await site.aegis.admin("POST", `/tenants/${tenant.id}/users`, { user_id: user.id, role: "tenant_manager" });
-  const page = await site.as(t, "/admin/", user.email);
+  const page = await site.as(t, "/admin/?tenant=default", user.email);
   await heading(page, "No access");
   assert.deepEqual(await entries(page), []);
   await page.getByLabel("Current tenant").selectOption("Second");

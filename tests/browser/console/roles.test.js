@@ -59,7 +59,7 @@ test("the platform defines roles, and a tenant can give a shared one but not cha
 test("a platform role of a low level manages users in every tenant, and is refused nothing", async (t) => {
   const boss = await site.aegis.user("boss@example.com", { tenant_id: "acme", role: "tenant_admin" });
   const { page, refused } = await asHolder(t, "/admin/", "support", ["users.read", "users.manage"]);
-  assert.deepEqual(await entries(page), ["Users"]);
+  assert.deepEqual(await entries(page), ["Users", "Invitations"]);
   await shows(row(page, boss.email), "Acme");
   await press(page, "Create user");
   await assertAccessible(page);

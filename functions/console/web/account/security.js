@@ -1,13 +1,16 @@
 import { ApiError, accepted, attempt, leave, withQuery } from "../core/api.js";
 import { h } from "../core/dom.js";
 import { replacingSession } from "../core/live.js";
-import { href } from "../core/router.js";
+import { CAME_FROM, href } from "../core/router.js";
 import { loadMe, me, tenantName } from "../core/session.js";
 import { askButton, header, redrawn, section } from "../ui/parts.js";
 import { authenticator } from "./authenticator.js";
 import { confinementNote } from "./confinement.js";
 import { passkeys } from "./passkeys.js";
 import { ownProfile } from "./profile.js";
+
+/** The pages that send someone here only for a second factor. */
+const WAITING_SIGN_IN = /^\/oauth\/(authorize|device)\?/;
 
 /** @param {Ui.Values} values */
 async function changePassword({ again, ...passwords }) {
@@ -52,13 +55,19 @@ function password() {
 
 export default async function security() {
   const owedFactor = me.restriction !== null;
+  // An app, or another tenant than this one, may require it. Neither restricts the session here.
+  const awaited = !me.mfa_enabled && WAITING_SIGN_IN.test(CAME_FROM.next ?? "");
   // The sign-in pages check `next`, so that it cannot lead to another site.
-  const onward = withQuery("/login/continue", { next: new URLSearchParams(location.search).get("next") ?? href("/") });
-  const load = async () => ((await loadMe()).restriction === null && owedFactor ? leave(onward) : me);
+  const onward = withQuery("/login/continue", { next: CAME_FROM.next ?? href("/") });
+  async function load() {
+    const { restriction, mfa_enabled } = await loadMe();
+    return (owedFactor && restriction === null) || (awaited && mfa_enabled) ? leave(onward) : me;
+  }
   const demand = `${tenantName(me.tenant_id)} requires two-step verification. Add an authenticator app or a passkey to go on.`;
   return [
     header("Sign-in and security", "How you prove that it is you."),
     owedFactor && h("p", "note warn", demand),
+    !owedFactor && awaited && h("p", "note warn", "Add an authenticator app or a passkey to go on to the app."),
     confinementNote(),
     await redrawn(async () => me, ownProfile),
     password(),

@@ -2,7 +2,7 @@
 
 import { leave, send, withQuery } from "../core/api.js";
 import { h } from "../core/dom.js";
-import { href, reframe } from "../core/router.js";
+import { href, inTenant, reframe } from "../core/router.js";
 import { loadMe, loadTenants, me } from "../core/session.js";
 import { table } from "../ui/list.js";
 import {
@@ -12,7 +12,7 @@ import { confinementNote } from "./confinement.js";
 
 /** @param {boolean} startsOver the page was drawn for a standing that the session no longer has */
 async function catchUp(startsOver) {
-  if (startsOver) return leave("/account/tenants?tenant=");
+  if (startsOver) return leave(inTenant("/tenants", ""));
   await loadMe();
   await loadTenants(false);
   reframe();
@@ -71,11 +71,16 @@ function status({ id, accepted, needs_sso }) {
   );
 }
 
+function createLink() {
+  const form = withQuery("/organisations/new", { next: href("/tenants") });
+  return me.tenant_self_service && h("a", { class: "button", href: form }, "Create an organisation");
+}
+
 export function ownTenants() {
   return redrawn(loadMe, ({ tenants }) =>
     section(
       "Your tenants",
-      { text: me.confined_to && "Any others show after a sign-in of your own." },
+      { text: me.confined_to && "Any others show after a sign-in of your own.", actions: createLink() },
       tenants.length === 0
         ? emptyState("You belong to no tenant.")
         : table(

@@ -48,6 +48,12 @@ export function clientOptions(client) {
     ...(canEverywhere("clients.manage") ? platformOptions(client) : []),
     claimsField(client?.claims ?? {}),
     {
+      name: "initiate_login_uri",
+      label: "Sign-in URI",
+      value: client?.initiate_login_uri,
+      hint: "The app's page that starts a sign-in (initiate_login_uri). Invitations and the way back to the app lead there.",
+    },
+    {
       name: "post_logout_redirect_uris",
       label: "Redirect URIs after sign-out",
       type: "lines",

@@ -79,6 +79,7 @@ export default function clientView(id) {
           ["Grants", client.grant_types.map((grant) => GRANTS.get(grant)).join(", ")],
           client.grant_types.includes("client_credentials") && ["Role", client.role && roleName(client.role)],
           ["Redirect URIs", chips(client.redirect_uris)],
+          client.initiate_login_uri !== null && ["Sign-in URI", chips([client.initiate_login_uri])],
           ["After sign-out", chips(client.post_logout_redirect_uris)],
           client.backchannel_logout_uri !== null && ["Back-channel logout", chips([client.backchannel_logout_uri])],
           ["Scopes", chips(client.scopes)],

@@ -1,13 +1,13 @@
 // A user's roles: one in each of their tenants, and perhaps one on the platform.
 
-import { send } from "../core/api.js";
+import { actIn, leave, send } from "../core/api.js";
 import { h } from "../core/dom.js";
-import { href } from "../core/router.js";
-import { isPlatform, me, mustNameTenants, tenants } from "../core/session.js";
-import { roleField, typedTenantField } from "../ui/choices.js";
+import { href, inTenant } from "../core/router.js";
+import { isPlatform, loadMe, managedTenants, me, tenants, typesTenants } from "../core/session.js";
+import { appointmentField, roleField, typedTenantField } from "../ui/choices.js";
 import { table } from "../ui/list.js";
 import { actButton, askButton, badge, dangerButton, emptyState, roleName, section } from "../ui/parts.js";
-import { hasPlatformRole } from "./user-parts.js";
+import { hasPlatformRole, ownsWithMe } from "./user-parts.js";
 import { vouchingNote } from "./vouching.js";
 
 const MEMBER_LEVEL = 10;
@@ -23,13 +23,43 @@ function grantRole(user, grant) {
 }
 
 /**
- * The link is the way into a tenant for someone who cannot list them.
+ * The link is the way into a tenant for someone whose selector does not list it.
  * @param {Held} held
  */
 function tenantCell({ tenant_id, tenant_name, accepted, disabled, platform }) {
-  const linked = mustNameTenants() && !platform;
+  const linked = typesTenants() && !platform;
   const name = linked ? h("a", { href: href("/users", { tenant: tenant_id }) }, tenant_name) : tenant_name;
   return [name, !accepted && [" ", badge("Not accepted", "warn")], disabled && [" ", badge("Disabled", "bad")]];
+}
+
+/**
+ * The console was drawn for a role that the person no longer has.
+ * @param {string} tenant
+ */
+async function startOver(tenant) {
+  actIn(null);
+  await loadMe();
+  const managed = managedTenants().map(({ id }) => id);
+  return leave(managed.length === 0 ? "/account/" : inTenant("/", managed.includes(tenant) ? tenant : ""));
+}
+
+/**
+ * @param {Api.User} user the owner who is signed in
+ * @param {Held} held
+ */
+function stepDownButton(user, { tenant_id, tenant_name }) {
+  return askButton(
+    "Step down",
+    async () => ({
+      title: `Step down as owner of ${tenant_name}?`,
+      text: "It needs another owner first, and only an owner can give you the role back.",
+      fields: [{ ...(await roleField(tenant_id)), label: "Your new role" }],
+      verb: "Step down",
+      danger: true,
+      send: (values) => grantRole(user, { ...values, tenant_id }).then(() => startOver(tenant_id)),
+    }),
+    "danger",
+  );
 }
 
 /**
@@ -37,6 +67,7 @@ function tenantCell({ tenant_id, tenant_name, accepted, disabled, platform }) {
  * @param {Held} held
  */
 function actions(user, held) {
+  if (user.id === me.id) return stepDownButton(user, held);
   const { tenant_id, tenant_name, role, platform } = held;
   const revoke =
     (platform || held.level > MEMBER_LEVEL) &&
@@ -52,11 +83,14 @@ function actions(user, held) {
   const enable = () => send("PATCH", `/users/${user.id}`, { status: "active", tenant_id });
   return [
     // A disabled account has this button in its profile.
-    held.disabled && user.status === "active" && actButton("Enable", enable, "The member is enabled."),
+    held.disabled &&
+      user.status === "active" &&
+      !ownsWithMe(user) &&
+      actButton("Enable", enable, "The member is enabled."),
     askButton("Change role", async () => ({
       title: `Role in ${tenant_name}`,
       text: vouchingNote(user, "Giving it a platform role, such as Admin,"),
-      fields: [await roleField(tenant_id, role)],
+      fields: [await appointmentField(tenant_id, role)],
       verb: "Save",
       send: (values) => grantRole(user, { ...values, tenant_id }),
       done: "The role is changed.",
@@ -81,12 +115,12 @@ export function memberships(user, manages) {
   const add =
     manages &&
     isPlatform() &&
-    (others.length > 0 || mustNameTenants()) &&
+    (others.length > 0 || typesTenants()) &&
     askButton("Add to tenant", async () => ({
       title: `Add ${user.email} to a tenant`,
       text: vouchingNote(user, "Giving it another tenant or a platform role"),
       fields: [
-        mustNameTenants()
+        typesTenants()
           ? typedTenantField()
           : { name: "tenant_id", label: "Tenant", type: "select", options: others.map(({ id, name }) => [id, name]) },
         await roleField(others[0]?.id),
@@ -97,6 +131,7 @@ export function memberships(user, manages) {
     }));
   const everywhere = { tenant_id: me.tenant_id ?? "", tenant_name: "All tenants", accepted: true, disabled: false };
   const platform = { ...everywhere, role: user.role, level: user.level, platform: true };
+  const mayPlace = (/** @type {Held} */ held) => manages || held.tenant_id === me.tenant_id;
   const rows = hasPlatformRole(user) ? [platform, ...user.memberships] : user.memberships;
   return section(
     "Roles",
@@ -111,7 +146,7 @@ export function memberships(user, manages) {
               ["Role", (held) => roleName(held.role)],
               ["Level", (held) => held.level],
             ],
-            actions: manages ? (held) => actions(user, held) : undefined,
+            actions: manages || ownsWithMe(user) ? (held) => mayPlace(held) && actions(user, held) : undefined,
           },
           rows,
         ),

@@ -1,6 +1,6 @@
 // What the list of users and a user's own view share.
 
-import { isPlatform, me } from "../core/session.js";
+import { isOwner, isPlatform, me } from "../core/session.js";
 import { badge } from "../ui/parts.js";
 
 /**
@@ -19,12 +19,24 @@ export function isBelowMe(user) {
   return [user, ...user.memberships].every(({ level }) => level < me.level) && (isPlatform() || !hasPlatformRole(user));
 }
 
+/**
+ * An owner may change the membership of any owner of the tenant, their own too, but not the account.
+ * @param {Api.User} user
+ */
+export function ownsWithMe(user) {
+  const owns = user.memberships.some(({ tenant_id, role }) => tenant_id === me.tenant_id && role === me.role);
+  return isOwner() && owns && !hasPlatformRole(user);
+}
+
 /** @param {Api.User} user */
 export function statusBadge(user) {
   if (user.status === "disabled") return badge("Disabled");
   if (user.locked_until) return badge("Locked", "bad");
   return user.must_change_password ? badge("Temporary password", "warn") : badge("Active", "good");
 }
+
+/** @type {Ui.Field} */
+export const EMAIL = { name: "email", label: "E-mail address", required: true };
 
 /** @type {Ui.Field} */
 export const TEMPORARY_PASSWORD = {

@@ -10,7 +10,7 @@ import { profileFacts, profileFields } from "../ui/profile.js";
 import { jsonBlock } from "./attributes.js";
 import { memberships } from "./memberships.js";
 import { userNotes } from "./user-notes.js";
-import { TEMPORARY_PASSWORD, isBelowMe, statusBadge, withTemporaryPassword } from "./user-parts.js";
+import { TEMPORARY_PASSWORD, isBelowMe, ownsWithMe, statusBadge, withTemporaryPassword } from "./user-parts.js";
 import { canVouchFor, holderName, vouchingNote } from "./vouching.js";
 
 /** @param {Api.User} user */
@@ -120,7 +120,9 @@ function page(user) {
         "note plain",
         id === me.id
           ? ["This is you. Make changes on ", h("a", { href: "/account/" }, "your account page"), "."]
-          : "You can manage only users below your own level.",
+          : ownsWithMe(user)
+            ? "You can change another owner's role or remove them, but not change their account."
+            : "You can manage only users below your own level.",
       ),
     section("Profile", { actions: manages && profileActions(user) }, profile(user)),
     memberships(user, manages),

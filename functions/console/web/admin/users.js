@@ -6,22 +6,8 @@ import { roleField, tenantField } from "../ui/choices.js";
 import { FORMAT, download } from "../ui/download.js";
 import { list } from "../ui/list.js";
 import { askButton, header, muted, onOff, roleName, time, twoLines } from "../ui/parts.js";
-import { TEMPORARY_PASSWORD, statusBadge, withTemporaryPassword } from "./user-parts.js";
-
-/** @type {Ui.Field} */
-const EMAIL = { name: "email", label: "E-mail address", required: true };
-
-/** @returns {Promise<Ui.Question>} */
-async function invite() {
-  return {
-    title: "Invite a user",
-    text: "They get a link by e-mail. Someone who is new here chooses their own password.",
-    fields: [EMAIL, tenantField(), await roleField()],
-    verb: "Send invitation",
-    send: (values) => send("POST", "/invitations", values),
-    done: "The invitation is on its way.",
-  };
-}
+import { inviteButton } from "./invite.js";
+import { EMAIL, TEMPORARY_PASSWORD, statusBadge, withTemporaryPassword } from "./user-parts.js";
 
 /** @returns {Promise<Ui.Question>} */
 async function create() {
@@ -77,7 +63,7 @@ export default function users() {
       can("users.manage") && [
         h("a", { class: "button", href: href("/users/import") }, "Import"),
         askButton("Create user", create),
-        askButton("Invite", invite, "primary"),
+        inviteButton(),
       ],
     ),
     h(

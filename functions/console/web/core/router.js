@@ -9,6 +9,10 @@ export const BASE = `/${location.pathname.split("/")[1]}`;
 export const BRAND = document.querySelector("meta[name=application-name]")?.getAttribute("content") ?? "";
 export const main = h("main", { id: "main", tabindex: -1 });
 
+const opening = new URLSearchParams(BASE === "/account" ? location.search : "");
+/** Where the person came to the account page from. It stays in every URL there. */
+export const CAME_FROM = { client_id: opening.get("client_id"), next: opening.get("next") };
+
 /** @type {Ui.Route[]} */
 let routes = [];
 let visit = 0;
@@ -24,7 +28,18 @@ export function isAllowed(route) {
  * @param {Ui.Query} query
  */
 export function href(path, query = {}) {
-  return withQuery(BASE + path, { tenant: chosenTenant, ...query });
+  return withQuery(BASE + path, { tenant: chosenTenant, ...CAME_FROM, ...query });
+}
+
+/**
+ * Unlike `href` it keeps an empty tenant, which makes the tab forget the one that it remembers.
+ * @param {string} path
+ * @param {string} tenant
+ */
+export function inTenant(path, tenant) {
+  const url = new URL(href(path), location.origin);
+  url.searchParams.set("tenant", tenant);
+  return url.pathname + url.search;
 }
 
 /** Has the menu and the list of tenants drawn again. */

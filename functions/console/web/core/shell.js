@@ -3,10 +3,14 @@
 import { button, errorState, header, notify, roleName } from "../ui/parts.js";
 import { ApiError, andBack, leave, send, withQuery } from "./api.js";
 import { fill, h, svg } from "./dom.js";
-import { BASE, BRAND, href, isAllowed, main, startRouter } from "./router.js";
-import { chosenTenant, isPlatform, loadTenants, me, openSession, tenants } from "./session.js";
+import { BASE, BRAND, CAME_FROM, href, inTenant, isAllowed, main, startRouter } from "./router.js";
+import {
+  chosenTenant, isPlatform, loadTenants, managedTenants, me, openSession, tenants, typesTenants,
+} from "./session.js";
 
 const IS_CONSOLE = BASE === "/admin";
+/** No tenant can have this id. */
+const ANOTHER = "*";
 
 /** @param {string} name */
 function icon(name) {
@@ -22,14 +26,47 @@ function currentSection() {
   return `/${location.pathname.split("/")[2]}`;
 }
 
+async function askForTenant() {
+  const [{ ask }, { typedTenantField }] = await Promise.all([import("../ui/dialog.js"), import("../ui/choices.js")]);
+  ask({
+    title: "Go to a tenant",
+    fields: [typedTenantField()],
+    verb: "Go",
+    send: ({ tenant_id }) => leave(inTenant(currentSection(), tenant_id)),
+  });
+}
+
+function tenantChoices() {
+  if (choosesAmongAll()) {
+    if (tenants.length < 2 && !chosenTenant && !typesTenants()) return [];
+    const another = typesTenants() ? [{ id: ANOTHER, name: "Another tenant…" }] : [];
+    return [{ id: "", name: "All tenants" }, ...another, ...tenants];
+  }
+  const managed = managedTenants().map(({ id }) => id);
+  return tenants.filter(({ id }) => !IS_CONSOLE || id === me.tenant_id || managed.includes(id));
+}
+
 function tenantSwitch() {
-  if (tenants.length < 2 && !(choosesAmongAll() && chosenTenant)) return null;
-  const choices = choosesAmongAll() ? [{ id: "", name: "All tenants" }, ...tenants] : tenants;
-  const current = choosesAmongAll() ? (chosenTenant ?? "") : me.tenant_id;
+  const choices = tenantChoices();
+  if (choices.length < 2) return null;
+  const current = (choosesAmongAll() ? chosenTenant : me.tenant_id) ?? "";
   const options = choices.map(({ id, name }) => h("option", { value: id, selected: id === current }, name));
   const select = h("select", { "aria-label": "Current tenant" }, options);
-  select.addEventListener("change", () => location.assign(`${BASE}${currentSection()}?tenant=${select.value}`));
+  select.addEventListener("change", () => {
+    if (select.value !== ANOTHER) return location.assign(inTenant(currentSection(), select.value));
+    select.value = current;
+    return askForTenant();
+  });
   return select;
+}
+
+/** The service checks both ways, so that neither can lead to another site. */
+function wayBack() {
+  const { client_id, next } = CAME_FROM;
+  // Until the factor is added, `next` only leads here again.
+  const onward = me.restriction !== "MFA_ENROLLMENT_REQUIRED" && next && withQuery("/login/continue", { next });
+  const target = onward || (client_id && withQuery("/oauth/return", { client_id }));
+  return target ? h("a", { class: "button back", href: target }, icon("back"), "Back to the app") : null;
 }
 
 /** @param {Ui.Route[]} routes */
@@ -50,7 +87,7 @@ async function signOut() {
 
 /** @param {HTMLElement} person */
 function footer(person) {
-  const administers = me.permissions.some((permission) => /^(tenant|platform)\.[^:]+$/.test(permission));
+  const administers = isPlatform() || managedTenants().length > 0;
   return h(
     "div",
     "who",
@@ -80,6 +117,7 @@ function sidebar(routes) {
     "sidebar",
     h("a", { class: "skip", href: "#main" }, "Skip to the content"),
     h("div", "top", h("a", { class: "brand", href: href("/") }, logo, BRAND), toggle),
+    wayBack(),
     h("div", "drawer", switcher, links, footer(person)),
   );
 }
@@ -112,7 +150,7 @@ export async function start(routes, waysOn) {
   // A page that the Back button restores may belong to a session that has ended since.
   addEventListener("pageshow", (event) => event.persisted && location.reload());
   try {
-    if (!(await openSession())) notify("That tenant is not available to you, so your usual view is shown.");
+    if (!(await openSession(IS_CONSOLE))) notify("That tenant is not available to you, so your usual view is shown.");
     await loadTenants(choosesAmongAll());
   } catch (error) {
     return refuse(error);

@@ -1,7 +1,7 @@
 // Fields that several forms share.
 
 import { get } from "../core/api.js";
-import { can, isPlatform, me, mixesTenants, mustNameTenants, tenants } from "../core/session.js";
+import { can, isOwner, isPlatform, me, mixesTenants, tenants, typesTenants } from "../core/session.js";
 import { roleName } from "./parts.js";
 
 const DAY_MS = 86_400_000;
@@ -17,11 +17,11 @@ export function expiryField(options, value) {
 }
 
 /**
- * For someone who cannot list the tenants.
+ * For someone who cannot list the tenants, or has more than a page of them.
  * @returns {Ui.Field}
  */
 export function typedTenantField() {
-  return { name: "tenant_id", label: "Tenant ID", required: true, suggestions: tenants.map(({ id }) => id) };
+  return { name: "tenant_id", label: "Tenant ID", required: true, suggestions: tenants.map(({ id, name }) => [id, name]) };
 }
 
 /**
@@ -32,7 +32,7 @@ export function typedTenantField() {
 export function tenantField(none) {
   if (!mixesTenants()) return false;
   const value = none ? "" : me.tenant_id;
-  if (mustNameTenants()) {
+  if (typesTenants()) {
     return { ...typedTenantField(), value, required: !none, hint: none && `Leave it empty for ${none.toLowerCase()}.` };
   }
   const options = tenants.map(({ id, name }) => /** @type {Ui.Option} */ ([id, name]));
@@ -65,4 +65,16 @@ export async function roleField(tenant = me.tenant_id, value = "user") {
   // Without its present value the field would quietly fall to the first, and highest, role.
   if (!options.some(([name]) => name === value)) options.push([value, roleName(value)]);
   return { name: "role", label: "Role", type: "select", value, options, follows: ["tenant_id", roleOptions] };
+}
+
+/**
+ * For a grant or an invitation, by which an owner can also make another owner.
+ * @returns {Promise<Ui.Field>}
+ */
+export async function appointmentField(tenant = me.tenant_id, value = "user") {
+  const field = await roleField(tenant, value);
+  if (!isOwner()) return field;
+  const lower = field.options?.filter(([name]) => name !== me.role) ?? [];
+  const hint = "Another owner has all your rights, and can remove you.";
+  return { ...field, options: [[me.role, roleName(me.role)], ...lower], hint };
 }

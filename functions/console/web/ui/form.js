@@ -125,7 +125,7 @@ export function buildField(field) {
       h(
         "datalist",
         { id: `${id}-suggestions` },
-        field.suggestions.map((value) => h("option", { value })),
+        field.suggestions.map((one) => h("option", { value: [one].flat()[0] }, [one].flat()[1])),
       ),
     field.hint && h("p", { id: `${id}-hint`, class: "hint" }, field.hint),
     problem,
@@ -209,10 +209,11 @@ export function buildForm({ fields = [], verb, danger, send }, otherButtons) {
       const hasValue = target instanceof HTMLSelectElement || target instanceof HTMLInputElement;
       if (!follows || !hasValue || target.name !== follows[0]) continue;
       const chosen = target.value;
-      follows[1](chosen).then(
-        (options) => target.value === chosen && fill(control, optionElements(options, value)),
-        explain,
-      );
+      follows[1](chosen).then((options) => {
+        if (target.value !== chosen) return;
+        fill(control, optionElements(options, value));
+        showWhatApplies();
+      }, explain);
     }
   });
   form.addEventListener("submit", (event) => {
