@@ -113,6 +113,25 @@ test("a person makes an organisation, keeps the way back to the app, and the con
   await page.waitForURL("/demo/home");
 });
 
+test("an organisation that is made from the chooser is the one that the app is opened in", async (t) => {
+  const client = await register("Planner", { tenant_aware: true });
+  const user = await site.aegis.user("chooser@example.com");
+  await join(await site.aegis.admin("POST", "/tenants", { name: "Other" }), user, "user");
+  const page = await site.as(t, authorize(client), user.email);
+  await follow(page, "Create an organisation");
+  await follow(page, "Cancel");
+  await follow(page, "Create an organisation");
+  await fillIn(page, { Name: "Fresh" });
+  await press(page, "Create");
+  const code = (await reached(page, "/callback")).get("code");
+  const { client_id, client_secret } = client;
+  const form = { grant_type: "authorization_code", code, redirect_uri: `${app.url}/callback` };
+  const headers = { authorization: `Basic ${btoa(`${client_id}:${client_secret}`)}` };
+  const { id_token } = await (await page.request.post("/oauth/token", { form, headers })).json();
+  const { tenant_id } = JSON.parse(Buffer.from(id_token.split(".")[1], "base64url"));
+  assert.equal((await site.aegis.admin("GET", `/tenants/${tenant_id}`)).name, "Fresh");
+});
+
 for (const demander of ["second tenant", "app"]) {
   test(`a sign-in goes on once the factor that the ${demander} requires is added`, async (t) => {
     const byApp = demander === "app";

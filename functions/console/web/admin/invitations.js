@@ -37,7 +37,7 @@ export default async function invitations() {
           columns: [
             ["Invited", ({ email, role }) => twoLines(email, roleName(role))],
             tenantColumn(),
-            ["Sent by", (invitation) => userLink(invitation.invited_by)],
+            ["Sent by", (invitation) => h("span", "address", userLink(invitation.invited_by))],
             ["Expires", (invitation) => time(invitation.expires_at)],
           ],
           actions: (invitation) => (offered?.some(([role]) => role === invitation.role) ?? true) && actions(invitation),
