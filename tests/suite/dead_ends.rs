@@ -185,8 +185,9 @@ async fn a_platform_client_makes_a_confined_session_step_up_unless_it_is_tenant_
     w.patch(&format!("/oauth/clients/{}", client.id), json!({"tenant_aware": true})).by(&w.root).await.is(200);
     let both = w.member(&a.id, "user").await;
     w.grant(&both, &b.id, "user").await;
-    for person in [a.sign_on(&w, PAT).await, both] {
-        let token = client.exchange(&w, &person).await.await.is(200).text("access_token");
+    for (person, named) in [(a.sign_on(&w, PAT).await, ""), (both, a.id.as_str())] {
+        let code = client.authorize(&w, &person).query("tenant_id", named).await.redirected("code");
+        let token = client.redeem(&w, &code).await.is(200).text("access_token");
         assert_eq!([w.demo_in(&a.id, &token).await.status, w.demo_in(&b.id, &token).await.status], [200, 403]);
     }
 }

@@ -260,7 +260,7 @@ async fn every_flow_stays_right_when_all_answers_to_a_call_are_lost() {
 #[test]
 fn every_flow_stays_right_on_a_time_out() {
     std::thread::scope(|scope| {
-        for flows in FLOWS.chunks(2) {
+        for flows in FLOWS.chunks(3) {
             scope.spawn(|| {
                 tokio::runtime::Builder::new_current_thread()
                     .enable_all()

@@ -179,3 +179,20 @@ async fn update_undoes_nothing_that_an_admin_has_changed_and_says_what_it_leaves
         .says(200, "not put there");
     upload(&w, "", "email,blocked\npat@example.com,true\n").by(&w.root).await.says(200, "left as it is");
 }
+
+#[tokio::test]
+async fn the_platform_proves_its_own_import_later_and_a_tenant_adds_no_factor_or_device_to_it() {
+    let (w, a, _) = rivals().await;
+    let (query, email) = (format!("update=true&tenant_id={}", a.id), "pat@example.com");
+    let file = format!("email,email_verified,password_hash\n{email},false,{CHEAP_HASH}\n");
+    upload(&w, &query, file).by(&w.root).await.is(200);
+    let id = user(&w, email).await["id"].clone();
+    let token = w.post("/enrollment-tokens", json!({"user_id": id})).by(&a.owner).await.is(201);
+    assert_eq!(upload(&w, &query, format!("email,email_verified\n{email},true\n")).by(&w.root).await["updated"], 1);
+    w.post("/enroll", json!({"enrollment_token": token["token"], "public_key": dpop::DeviceKey::new().jwk()}))
+        .await
+        .is(401);
+    let app = format!("email,totp_secret\n{email},GEZDGNBVGY3TQOJQ\n");
+    upload(&w, &query, app).by(&a.owner).await.says(200, "sets up their own");
+    assert_eq!(w.context_of(w.sign_in(email).await.text("access_token")).await["email_verified"], "true");
+}

@@ -114,9 +114,15 @@ async fn a_ceiling_lends_no_member_the_name_of_a_platform_role() {
     let w = World::with(&[LOOPBACK]).await;
     w.shared_role("support", 40, &["platform.sso.manage", "own.read", "own.write"]).await;
     let (support, tenant) = (w.member("default", "support").await, w.tenant().await);
-    let provider = w.provider(&support, json!({"tenant_id": tenant})).await;
-    let token = provider.browser(&w, "staff@example.com").await.get("aegis_token");
-    let grant = json!({"user_id": dpop::claims(&token)["sub"], "role": "tenant_admin"});
-    w.post("/rbac/grant", grant).by(w.member(&tenant, "tenant_owner").await).await.is(200);
-    assert_eq!(w.context_of(&token).await["role"], "user");
+    let owner = w.member(&tenant, "tenant_owner").await;
+    let (made, changed) =
+        (w.provider(&support, json!({"tenant_id": tenant})).await, w.provider(&owner, json!({})).await);
+    let path = format!("/sso/providers/{}", changed.id);
+    assert_eq!(w.patch(&path, json!({"allowed_domains": ["example.com"]})).by(&support).await["ceiling"], "support");
+    for (provider, email) in [(made, "one@example.com"), (changed, "other@example.com")] {
+        let token = provider.browser(&w, email).await.get("aegis_token");
+        let grant = json!({"user_id": dpop::claims(&token)["sub"], "role": "tenant_admin"});
+        w.post("/rbac/grant", grant).by(&owner).await.is(200);
+        assert_eq!(w.context_of(&token).await["role"], "user");
+    }
 }

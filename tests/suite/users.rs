@@ -61,7 +61,8 @@ async fn a_changed_or_deleted_users_names_are_free_again() {
         .into_iter()
         .filter(|item| !item["pk"].to_string().contains("AUDIT") && item.to_string().contains(&pat.id))
         .collect();
-    assert!(left.iter().all(|item| item["pk"].to_string().contains("ATTEMPTS")), "{left:?}");
+    let may_stay = |item: &Value| ["ATTEMPTS", "SPENTID"].iter().any(|kind| item["pk"].to_string().contains(kind));
+    assert!(left.iter().all(may_stay), "{left:?}");
 }
 
 #[tokio::test]

@@ -28,5 +28,5 @@ pub async fn page(cx: &Cx, client: &Client, who: &Principal, here: &str) -> Resu
     if cx.settings.tenant_self_service {
         page = page.link(&with_query("/organisations/new", &[("next", here)]), "Create an organisation");
     }
-    Ok(Some(page))
+    Ok(Some(page.note(format!("You are signed in as {}.", who.user()?.email))))
 }

@@ -117,7 +117,7 @@ impl Role {
         let shared = self.permissions.iter().flat_map(|a| ceiling.permissions.iter().filter_map(|b| a.meet(b)));
         let lower = if self.level <= ceiling.level { self } else { ceiling };
         let left = Self { permissions: shared.collect(), ..lower.clone() };
-        if !lower.is_platform() || self.is_platform() {
+        if !lower.id.is_platform() || self.id.is_platform() {
             return left;
         }
         // Apps take a platform role's name for one of their own staff.

@@ -30,6 +30,7 @@ impl World {
     pub async fn hook(&self, name: &'static str, answer: Value) -> Hook {
         let receiver = Receiver::start().await;
         let url = receiver.reply(&format!("/{name}"), answer);
+        self.delete(&format!("/hooks/{name}")).by(&self.root).await;
         let secret =
             self.put(&format!("/hooks/{name}"), json!({"url": url})).by(&self.root).await.is(200).text("secret");
         self.outwait_facts();

@@ -5,6 +5,7 @@ use aegis_shared::model::account::PasswordBacker;
 use aegis_shared::model::app::profile::Profile;
 use aegis_shared::model::event::Event;
 use aegis_shared::model::id::TenantId;
+use aegis_shared::model::secret::same;
 use aegis_shared::model::session::EndReason;
 use aegis_shared::model::user::User;
 use aegis_shared::service::powers;
@@ -37,25 +38,44 @@ fn fill_gaps(user: &mut User, before: &User) {
 }
 
 /// Whether the account is that of the row's person. Any tenant can make one for any address, and what the platform
-/// says of the person must not land on it. It is theirs if the platform gave it the row's id, or if it is unused, in
-/// the row's tenant, and left with no way in but the row's.
+/// says of the person must not land on it. It is theirs if the platform imported it or gave it the row's id, or if it is
+/// unused, in the row's tenant, and left with no way in but the row's.
 fn is_the_rows(row: &Checked, user: &User, tenants: &[TenantId]) -> bool {
     let Some(custodian) = user.custodian() else { return true };
     let noted = user.notes_of(None).and_then(|notes| notes.external_id.as_ref()).map(ToString::to_string);
     let mut ids = ["id", "external_id"].iter().filter_map(|column| row.draft.cells.get(column));
     let known = ids.any(|id| noted.as_ref() == Some(id) || (id == user.id.as_str() && !user.id.is_generated()));
-    known || (user.is_as_imported() && tenants.contains(custodian) && replaces_ways_in(row, user))
+    known
+        || user.is_platforms_import()
+        || (user.is_as_imported() && tenants.contains(custodian) && replaces_ways_in(row, user))
 }
 
 fn replaces_ways_in(row: &Checked, user: &User) -> bool {
     (user.password.is_none() || row.password.is_some()) && (user.totp.is_none() || row.totp.is_some())
 }
 
+async fn second_factor(roles: &Roles<'_>, row: &mut Checked, user: &mut User) -> Result<()> {
+    let Some(secret) = &row.totp else { return Ok(()) };
+    if let Some(held) = &user.totp
+        && same(roles.cx.unseal(&held.secret, &user.totp_owner()).await?.expose(), secret.expose())
+    {
+        return Ok(());
+    }
+    // The account's own factor is asked for in every tenant, so a tenant sets it only on an account that it holds.
+    match (user.is_as_imported(), roles.who.acting_tenant().is_none_or(|own| user.custodian() == Some(own))) {
+        (true, true) => user.totp = row.sealed_totp(roles.cx, user).await?,
+        (true, false) => row.warn("totp_secret: the account is its owner's, who sets up their own, so it was left out"),
+        (false, _) => row.warn("totp_secret: the account is in use, so it was left out"),
+    }
+    Ok(())
+}
+
 async fn ways_in(roles: &Roles<'_>, row: &mut Checked, user: &mut User) -> Result<()> {
     let (unused, by) = (user.is_as_imported(), roles.who.acting_tenant());
     match row.draft.verified.filter(|verified| by.is_none() && *verified != user.email_verified) {
-        Some(true) if unused && !user.was_adjusted() && replaces_ways_in(row, user) => {
-            user.totp = None;
+        Some(true) if unused && !user.was_adjusted() && (user.is_platforms_import() || replaces_ways_in(row, user)) => {
+            // Its tenant may have enrolled a device for it.
+            user.key_epoch += 1;
             user.vouch_for_address();
         }
         Some(false) if unused => user.doubt_address(),
@@ -77,13 +97,7 @@ async fn ways_in(roles: &Roles<'_>, row: &mut Checked, user: &mut User) -> Resul
         row.warn("must_change_password: was not set, since the user has signed in. Set it by hand if they must");
     }
     user.awaits_password |= unused && user.password.is_none() && row.awaits_password(roles);
-    if row.totp.is_some() && user.totp.is_none() {
-        match unused {
-            true => user.totp = row.sealed_totp(roles.cx, user).await?,
-            false => row.warn("totp_secret: the account is in use, so it was left out"),
-        }
-    }
-    Ok(())
+    second_factor(roles, row, user).await
 }
 
 async fn role(roles: &mut Roles<'_>, row: &mut Checked, user: &mut User, tenant: &TenantId) -> Result<()> {
@@ -163,6 +177,7 @@ pub async fn edit<'a>(roles: &mut Roles<'a>, row: &mut Checked, tenant: &TenantI
     if essence(&edit.user) == essence(&before) {
         return Ok(None);
     }
+    who.acting_tenant().into_iter().for_each(|tenant| edit.user.mark_imported(Some(tenant)));
     edit.tx.audit(entry(cx, who, Event::UserUpdated, &edit.user).with("source", "import"));
     Ok(Some(edit))
 }

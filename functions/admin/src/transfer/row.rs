@@ -116,6 +116,7 @@ impl Checked {
             key_epoch: if keeps_id { cx.now().seconds().unsigned_abs() } else { 0 },
             ..User::new(kept.unwrap_or_else(|| cx.random.id()), self.email.clone(), cx.now())
         };
+        user.mark_imported(who.acting_tenant());
         user.totp = self.sealed_totp(cx, &user).await?;
         details::read(&mut self.draft, &mut user, who.acting_tenant());
         let passkeys = ways_in::read(cx, who, &mut self.draft, &mut user);

@@ -69,6 +69,9 @@ pub struct Marks {
     /// An admin has changed the account or its role by hand, which a later import must not undo.
     #[serde(skip_serializing_if = "is_false")]
     adjusted: bool,
+    /// The platform imported the account unproved, and no tenant's import has changed it since.
+    #[serde(skip_serializing_if = "is_false")]
+    platforms_import: bool,
     /// The tenants that the user has made. Handing one on does not take it off the list.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     founded: Vec<TenantId>,

@@ -8,7 +8,7 @@ use crate::model::role::Role;
 use crate::model::user::User;
 
 impl Role {
-    /// Owners give each other the role and take it away. They still cannot get into each other's accounts.
+    /// Owners give each other the role and take it away. An owner's account stays out of their reach.
     fn is_co_owner_of(&self, other: &Self) -> bool {
         self == Self::tenant_owner() && other == self
     }

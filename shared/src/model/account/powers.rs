@@ -72,6 +72,15 @@ impl User {
         self.last_login_at.is_none() && self.session_epoch == 0 && !own_password
     }
 
+    /// `by` is the tenant whose import has made or changed the account, or `None` for the platform's that has made it.
+    pub fn mark_imported(&mut self, by: Option<&TenantId>) {
+        self.marks.platforms_import = by.is_none() && !self.email_verified;
+    }
+
+    pub fn is_platforms_import(&self) -> bool {
+        self.marks.platforms_import
+    }
+
     pub fn mark_adjusted(&mut self) {
         self.marks.adjusted = true;
     }
