@@ -157,6 +157,7 @@ async fn a_tenants_client_is_told_of_a_removed_member_whose_tokens_stay_dead() {
     let token = client.redeem(&w, &code).await.is(200).text("access_token");
     w.delete(&format!("/tenants/{}/users/{}", b.id, pat.id)).by(&b.owner).await.is(204);
     w.tick().await;
+    assert_eq!(w.demo(&token).await, 403);
     w.grant(&pat, &b.id, "user").await;
     assert_eq!((receiver.received("/out").len(), w.demo(&token).await), (1, 401));
 

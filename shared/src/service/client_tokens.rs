@@ -86,8 +86,10 @@ async fn for_user(
             (user, session)
         }
     };
+    // A removal ends the consent too. It is refused below, as any outsider is.
+    let outsider = status.tenant_id.as_ref().is_some_and(|own| user.membership(own).is_none());
     ensure!(
-        user.consents.iter().any(|consent| consent.id == grant.consent_id),
+        outsider || user.consents.iter().any(|consent| consent.id == grant.consent_id),
         Error::unauthorized("consent was withdrawn")
     );
     let mut choice = choice.or_prefer(claims.tenant_id.as_ref());

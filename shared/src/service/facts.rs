@@ -149,8 +149,10 @@ impl Context {
 
     /// The tenant and all its roles as they are now, for an admin's change.
     pub async fn existing_tenant(&self, id: &TenantId) -> Result<Arc<Tenant>> {
-        self.product_now().await?;
-        self.tenant_now(id).await?.ok_or_else(|| Error::not_found("tenant"))
+        let (now, key) = (self.now(), Key::<Tenant>::of(id));
+        let mut batch = self.store.batch(vec![Key::product().raw(), key.raw()]).await?;
+        self.keep_product(batch.value(&Key::product())?.unwrap_or_default(), now);
+        self.keep_tenant(id, batch.value(&key)?, now).ok_or_else(|| Error::not_found("tenant"))
     }
 
     /// As `Principal::realm`, for making or changing something there: a tenant that is named must exist, and its rule on a second

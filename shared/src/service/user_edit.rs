@@ -27,6 +27,7 @@ pub struct UserEdit<'a> {
     /// The tenant whose admin or provider makes the change. Its notices count against that tenant.
     pub cause: Option<TenantId>,
     /// How the new account comes about, while the `before_sign_up` hook has yet to allow it.
+    #[cfg_attr(not(feature = "http"), allow(dead_code, reason = "only a route makes accounts that need asking for"))]
     sign_up: Option<&'static str>,
 }
 

@@ -8,7 +8,7 @@ import { readUnits, storedBytes, writeUnits } from "./capacity.js";
 import { dynamodb } from "./deployment.js";
 
 /** An instance reads these by the clock and not by the request. */
-const FACT = /^(TENANT|IPBLOCKS|PUBLICKEYS)#/;
+const FACT = /^(TENANT|IPBLOCKS|PUBLICKEYS|SETTINGS)#/;
 const SCHEDULE = /^(DUE|LANES|CHECKPOINT)#/;
 /** Two on the main table's stream, and one on the audit table's. */
 const READERS = 3;

@@ -13,10 +13,10 @@ const CHOSEN = "Grüner Tee mit 4 Keksen!";
 const CODE = "Code from the e-mail";
 const site = hostedPages({ REGISTRATION_ENABLED: "true" });
 
-async function signInAfter(page, notice, email) {
+async function signInAfter(page, notice, email, end) {
   await page.getByText(notice).waitFor();
   await submitSignIn(page, email, CHOSEN);
-  return landed(page);
+  return landed(page, end);
 }
 
 async function ask(page, link, email, button) {
@@ -41,7 +41,7 @@ const FLOWS = {
       await page.getByLabel("Password", { exact: true }).fill(CHOSEN);
     },
     submit: (page) => press(page, "Confirm"),
-    done: (page, email) => signInAfter(page, "Your address is confirmed", email),
+    done: (page, email) => signInAfter(page, "Your address is confirmed", email, "/demo/inbox"),
   },
   invitation: {
     subject: /You are invited/,
@@ -64,7 +64,7 @@ const FLOWS = {
       await page.getByLabel("New password").fill(CHOSEN);
       await press(page, "Change password");
     },
-    done: (page, email) => signInAfter(page, "Your password has been changed", email),
+    done: (page, email) => signInAfter(page, "Your password has been changed", email, "/demo/inbox"),
   },
   magic: {
     subject: /Your sign-in link/,
@@ -141,7 +141,7 @@ test("a weak password is explained beside its field, spends no link, and a reset
   assert.match(await fieldError(page, "New password"), /12 characters/);
   await page.getByLabel(CODE).waitFor({ state: "hidden" });
   await FLOWS.reset.submit(page);
-  await FLOWS.reset.done(page, email);
+  await signInAfter(page, "Your password has been changed", email);
   assert.equal((await site.aegis.request("GET", "/auth/me", { token })).status, 401);
 });
 
@@ -152,7 +152,7 @@ test("reloading the page that a link opened does not lose the link", async (t) =
   await page.reload();
   assert.equal(await page.locator("input:focus").getAttribute("name"), "new_password");
   await FLOWS.reset.submit(page);
-  await FLOWS.reset.done(page, email);
+  await signInAfter(page, "Your password has been changed", email);
 });
 
 test("a double click sends a link once", async (t) => {

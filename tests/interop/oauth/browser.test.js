@@ -60,7 +60,7 @@ test("the consent page says who asks for what, is accessible, and takes no for a
   await submitSignIn(page, pat.email, PASSWORD);
   await heading(page, "Allow <b>Plans</b> & Co?");
   const asked = await page.getByRole("listitem").allInnerTexts();
-  assert.deepEqual(asked, ["Know who you are", "See your e-mail address", "Act for you with “report:read”"]);
+  assert.deepEqual(asked, ["Know who you are", "See your e-mail address", "Act for you with “report:read”, as far as you may yourself"]);
   assert.match(await page.getByRole("main").innerText(), /pat@example\.com[^]*go on to 127\.0\.0\.1/);
   await assertAccessible(page);
   await press(page, "Deny");

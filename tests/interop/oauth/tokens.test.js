@@ -98,7 +98,10 @@ test("the context shows the client and scope, and nothing of the user's role or 
     user_id: pat.id,
     tenant_id: pat.tenant_id,
     session_id: tokens.claims().sid,
+    amr: "pwd",
+    auth_time: String(tokens.claims().auth_time),
     email: "",
+    email_verified: "false",
     role: "none",
     permissions: "",
   });
