@@ -1,6 +1,6 @@
 //! Self-service: a user makes a tenant and owns it, by the API or on a hosted page.
 
-use aegis_shared::http::page::{Answer, Field, Page, with_query};
+use aegis_shared::http::page::{Answer, Field, Page, heading_for, with_query};
 use aegis_shared::http::{Access, Api, Created, Cx, Form, Json, Query, Reply};
 use aegis_shared::model::event::Event;
 use aegis_shared::model::name::Label;
@@ -61,7 +61,7 @@ async fn create(cx: Cx, who: Principal, Json(given): Json<OwnTenant>) -> Result<
 
 impl OrganisationForm {
     fn here(&self) -> String {
-        with_query(PAGE, &[("next", self.next.as_deref().unwrap_or_default())])
+        heading_for(PAGE, self.next.as_deref())
     }
 
     fn page(&self, cx: &Cx) -> Page {

@@ -339,3 +339,8 @@ pub fn with_query(base: &str, pairs: &[(&str, &str)]) -> String {
     };
     format!("{base}{joint}{query}")
 }
+
+/// One of our pages, for a flow that will end at `next`.
+pub fn heading_for(path: &str, next: Option<&str>) -> String {
+    with_query(path, &[("next", next.unwrap_or_default())])
+}

@@ -1,7 +1,7 @@
 //! How a sign-in ends in a browser, whichever way it began.
 
 use super::Cx;
-use super::page::{Answer, Field, Page, with_query};
+use super::page::{Answer, Field, Page, heading_for, with_query};
 use crate::Result;
 use crate::model::session::Proof;
 use crate::model::user::User;
@@ -28,8 +28,7 @@ fn second_factor_page(pending: &str, next: Option<&str>, factors: Factors) -> Pa
         .form("/login/mfa")
         .hidden("mfa_pending_token", Some(pending))
         .hidden("next", next);
-    let page =
-        page.passkey(factors.passkey).link(&with_query("/login", &[("next", next.unwrap_or_default())]), "Start over");
+    let page = page.passkey(factors.passkey).link(&heading_for("/login", next), "Start over");
     if !factors.code {
         return page.text("Confirm that it is you with your passkey.");
     }

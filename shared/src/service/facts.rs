@@ -142,17 +142,25 @@ impl Context {
 
     pub async fn tenant_now(&self, id: &TenantId) -> Result<Option<Arc<Tenant>>> {
         let (now, product) = (self.now(), self.product().await?);
-        let mut tenant = self.store.get(&Key::<Tenant>::of(id)).await?.map(|tenant| tenant.into_value());
-        tenant.iter_mut().for_each(|tenant| tenant.product = product.clone());
-        Ok(self.keep_tenant(id, tenant.clone(), now).or(tenant.map(Arc::new)))
+        let tenant = self.store.get(&Key::<Tenant>::of(id)).await?.map(|tenant| tenant.into_value());
+        Ok(self.just_read(id, tenant, product, now))
+    }
+
+    /// Keeps the tenant if it can, and gives it even if another request has just had the facts forgotten.
+    fn just_read(&self, id: &TenantId, tenant: Option<Tenant>, product: Arc<Product>, at: Time) -> Option<Arc<Tenant>> {
+        self.keep_tenant(id, tenant.clone(), at).or_else(|| {
+            let mut tenant = tenant?;
+            tenant.product = product;
+            Some(Arc::new(tenant))
+        })
     }
 
     /// The tenant and all its roles as they are now, for an admin's change.
     pub async fn existing_tenant(&self, id: &TenantId) -> Result<Arc<Tenant>> {
         let (now, key) = (self.now(), Key::<Tenant>::of(id));
         let mut batch = self.store.batch(vec![Key::product().raw(), key.raw()]).await?;
-        self.keep_product(batch.value(&Key::product())?.unwrap_or_default(), now);
-        self.keep_tenant(id, batch.value(&key)?, now).ok_or_else(|| Error::not_found("tenant"))
+        let product = self.keep_product(batch.value(&Key::product())?.unwrap_or_default(), now);
+        self.just_read(id, batch.value(&key)?, product, now).ok_or_else(|| Error::not_found("tenant"))
     }
 
     /// As `Principal::realm`, for making or changing something there: a tenant that is named must exist, and its rule on a second

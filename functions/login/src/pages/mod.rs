@@ -8,7 +8,7 @@ mod sign_in;
 mod sign_out;
 
 use aegis_shared::http::Api;
-use aegis_shared::http::page::{Answer, with_query};
+use aegis_shared::http::page::{Answer, heading_for, with_query};
 use serde::Deserialize;
 use utoipa::ToSchema;
 
@@ -25,11 +25,6 @@ pub fn routes(api: &mut Api) {
 struct Next {
     /// One of our own paths, or a URL of an allowed origin.
     next: Option<String>,
-}
-
-/// One of our pages, for a flow that will end at `next`.
-fn heading_for(path: &str, next: Option<&str>) -> String {
-    with_query(path, &[("next", next.unwrap_or_default())])
 }
 
 fn to_sign_in(notice: &str, next: Option<&str>) -> Answer {

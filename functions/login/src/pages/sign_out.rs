@@ -1,7 +1,7 @@
 //! Signing a browser out.
 
 use aegis_shared::Result;
-use aegis_shared::http::page::{Answer, Page, with_query};
+use aegis_shared::http::page::{Answer, Page, heading_for};
 use aegis_shared::http::{Api, Cx, Query};
 
 use super::Next;
@@ -13,7 +13,7 @@ pub fn routes(api: &mut Api) {
 }
 
 async fn ask(_: Cx, Query(Next { next }): Query<Next>) -> Result<Answer> {
-    let action = with_query("/api/logout/", &[("next", next.as_deref().unwrap_or_default())]);
+    let action = heading_for("/api/logout/", next.as_deref());
     Ok(Page::new("Sign out").text("This ends your session in this browser.").form(&action).button("Sign out").into())
 }
 
